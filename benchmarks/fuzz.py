@@ -16,12 +16,12 @@ from collections import Counter
 from pathlib import Path
 
 from sbed.cli.problem_view import describe_problem
-from sbed.problem.catalogue import FAMILIES
+from sbed.problem.distributions.catalogue import FAMILIES
 from sbed.problem.errors import Invalid, SpecError
-from sbed.problem.examples import shipped_examples
-from sbed.problem.load import apply_overrides, data_rows, load_problem, parse_problem, read_spec
-from sbed.problem.schema import json_schema
-from sbed.problem.syntax import ARGUMENT_COUNTS, parse_expression
+from sbed.problem.expressions.syntax import ARGUMENT_COUNTS, parse_expression
+from sbed.spec.examples import shipped_examples
+from sbed.spec.load import apply_overrides, data_rows, load_problem, parse_problem, read_spec
+from sbed.spec.schema import json_schema
 
 SLOW = 2.0  # seconds of CPU
 PLAIN = ["1", "-1", "2", "0.5", "3", "10", "0.1"]

@@ -104,10 +104,10 @@ def sizes():
 def look_ahead():
     import torch
 
-    from sbed.belief.exact_gp import ExactGP, exact_algebra
-    from sbed.belief.randomness import generator, normal
+    from sbed.belief.surrogates.exact_gp import ExactGP, exact_algebra
     from sbed.belief.update import update
     from sbed.model.model import Model
+    from sbed.numerics.sampling import generator, normal
 
     with tempfile.TemporaryDirectory() as folder:
         spec = with_rows(black_box(4), 50, folder)

@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 from sbed.experiments.job import SolverError as SolverError
 from sbed.problem.errors import SpecError as SpecError
 from sbed.problem.errors import suggestion
-from sbed.problem.load import apply_overrides, load_problem, parse_problem, read_spec
+from sbed.problem.status import Status
+from sbed.spec.load import apply_overrides, load_problem, parse_problem, read_spec
 from sbed.store.errors import Refused
 from sbed.store.errors import StoreError as StoreError
 from sbed.store.history import outcome_fields
@@ -19,8 +20,8 @@ from sbed.store.reading import StoredRun, read_run
 from sbed.store.spec import Spec as Spec
 
 if TYPE_CHECKING:
-    from sbed.experiments.lab import Means
-    from sbed.loop.telling import Told
+    from sbed.experiments.lab import Resources
+    from sbed.lifecycle.tell import Told
     from sbed.store.writing import RunStore
 
 Place = str | os.PathLike[str]
@@ -106,14 +107,14 @@ def run(
     `solvers` maps a decision's name to a function that stands in for its `run`. It gets the inputs as keyword floats.
     `progress` gets the current result after each iteration. `out` defaults to a directory under runs/.
     """
-    from sbed.loop.opening import begin, default_folder
+    from sbed.lifecycle.open import begin, default_folder
 
     checked, seed = load(spec, overrides), _whole("seed", seed, 0, LARGEST_SEED)
-    means = _means(workers, scheduler, solvers, checked)
+    resources = _resources(workers, scheduler, solvers, checked)
     # Nothing shows whether a function is still the one that gave a stored result, so only a named run continues.
     folder = default_folder(checked, seed, fresh=bool(solvers)) if out is None else Path(out)
     with begin(folder, checked, seed) as store:
-        return _continue(store, means, progress, reports)
+        return _continue(store, resources, progress, reports)
 
 
 def resume(
@@ -128,10 +129,10 @@ def resume(
     reports: bool = True,
 ) -> Run:
     """Continue a run. `overrides` may change stop rules, costs and design settings, but not what results mean."""
-    from sbed.loop.opening import reopen
+    from sbed.lifecycle.open import reopen
 
     with reopen(Path(folder), _settings(overrides), retry_failed=retry_failed) as store:
-        return _continue(store, _means(workers, scheduler, solvers, store.spec), progress, reports)
+        return _continue(store, _resources(workers, scheduler, solvers, store.spec), progress, reports)
 
 
 def read(folder: Place) -> Run:
@@ -142,7 +143,7 @@ def read(folder: Place) -> Run:
 
 def ask(folder: Place) -> list[dict[str, Any]]:
     """The experiments that wait for a person: as `Run.pending`, and `outputs`, `units`, `cost` and `noise`."""
-    from sbed.experiments.manual import requests_of
+    from sbed.experiments.runners.manual import requests_of
 
     return requests_of(read_run(Path(folder)))
 
@@ -168,7 +169,7 @@ def tell(
     `failed` may be the reason. `inputs` are those that were really used. `replace` corrects an earlier result.
     `cost` and `noise` stand in for the decision's own.
     """
-    from sbed.loop.telling import Told
+    from sbed.lifecycle.tell import Told
 
     which = experiment if isinstance(experiment, str) else _whole("id", experiment, 0, LARGEST_SEED)
     reason = (failed if isinstance(failed, str) else "reported as failed") if failed else None
@@ -189,7 +190,7 @@ def tell_all(
     from sbed.store.writing import open_run
 
     with open_run(Path(folder)) as store:
-        return _continue(store, _means(workers, scheduler, solvers, store.spec), progress, reports, results)
+        return _continue(store, _resources(workers, scheduler, solvers, store.spec), progress, reports, results)
 
 
 def export(folder: Place, *, only: str | None = None, salvage: bool = False) -> str:
@@ -217,7 +218,7 @@ def study(
 
     `progress` gets each finished run's row, the number done and the total. `reports` draws study.png.
     """
-    from sbed.loop.study import run_study
+    from sbed.studies.study import run_study
 
     sources = [specs] if isinstance(specs, str | os.PathLike | Mapping | Spec) else specs
     checked = [load(source, overrides) for source in sources]
@@ -225,9 +226,9 @@ def study(
         chosen: Sequence[int] = list(dict.fromkeys(_whole("seed", seed, 0, LARGEST_SEED) for seed in seeds))
     else:
         chosen = range(_whole("number of seeds", seeds, 1, LARGEST_SEED))
-    document = run_study(checked, chosen, Path(out), _means(workers, scheduler), progress)
+    document = run_study(checked, chosen, Path(out), _resources(workers, scheduler), progress)
     if reports:
-        from sbed.report.study_plot import plot_study
+        from sbed.report.plots.study import plot_study
         from sbed.store.errors import writing
 
         with writing(Path(out) / "study.png"):
@@ -236,27 +237,27 @@ def study(
 
 
 def _continue(
-    store: "RunStore", means: "Means", progress: Progress | None, reports: bool, told: "Sequence[Told]" = ()
+    store: "RunStore", resources: "Resources", progress: Progress | None, reports: bool, told: "Sequence[Told]" = ()
 ) -> Run:
-    from sbed.loop.driver import drive
-    from sbed.loop.telling import record_told
-    from sbed.loop.thinker import Thinker
+    from sbed.lifecycle.controller import Controller
+    from sbed.lifecycle.drive import drive
+    from sbed.lifecycle.tell import record_told
 
-    thinker = Thinker(store)
-    record_told(store, thinker, told)
-    drive(store, thinker, means, progress)
+    controller = Controller(store)
+    record_told(store, controller, told)
+    drive(store, controller, resources, progress)
     stored = store.snapshot()
-    if reports and stored.result["status"] != "waiting":
+    if reports and stored.result["status"] != Status.WAITING:
         from sbed.report.write import write_reports
 
         write_reports(stored)
     return Run(stored.folder, stored.result, stored)
 
 
-def _means(
+def _resources(
     workers: int | None, scheduler: str | None, solvers: Solvers | None = None, spec: Spec | None = None
-) -> "Means":
-    from sbed.experiments.lab import MOST_WORKERS, Means
+) -> "Resources":
+    from sbed.experiments.lab import MOST_WORKERS, Resources
 
     decisions = spec.problem.decisions if spec else {}
     for name, solver in (solvers or {}).items():
@@ -267,7 +268,7 @@ def _means(
         workers = _whole("number of workers", workers, 1, MOST_WORKERS)
         if spec and workers > spec.problem.design.batch:
             log.info("After the starting design, `design.batch` limits how many of the %d workers are busy.", workers)
-    return Means(workers, scheduler, solvers or {})
+    return Resources(workers, scheduler, solvers or {})
 
 
 def _whole(what: str, number: Any, least: int, most: int) -> int:

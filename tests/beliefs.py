@@ -8,13 +8,13 @@ import numpy as np
 import torch
 import yaml
 
-from sbed.belief.randomness import generator
+from sbed.algorithm.state import State
+from sbed.algorithm.step import Stepper
 from sbed.belief.update import update
-from sbed.loop.outcome import Situation
-from sbed.loop.step import Stepper
 from sbed.model.model import Model
-from sbed.problem.load import parse_problem
+from sbed.numerics.sampling import generator
 from sbed.problem.records import Choice, Observation
+from sbed.spec.load import parse_problem
 
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}
 
@@ -75,7 +75,7 @@ def run(spec, seed=0):
     problem, rng = problem_of(spec), np.random.default_rng(seed)
     stepper, observations, carry = Stepper(problem), [], {}
     for index in range(500):
-        step = stepper.step(Situation(seed, index, tuple(observations), (), problem.design.batch, carry))
+        step = stepper.step(State(seed, index, tuple(observations), (), problem.design.batch, carry))
         if step.status:
             return step, observations
         observations += [observe(problem, choice, rng) for choice in step.choices]

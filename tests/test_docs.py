@@ -22,8 +22,8 @@ from click.testing import CliRunner
 from markdown_it import MarkdownIt
 
 from sbed.cli.main import COMMANDS, cli
-from sbed.problem.load import load_problem
-from sbed.problem.schema import json_schema
+from sbed.spec.load import load_problem
+from sbed.spec.schema import json_schema
 
 ROOT = Path(__file__).parent.parent
 DOCS = sorted((ROOT / "docs").glob("*.md"))

@@ -10,9 +10,10 @@ import pytest
 ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "sbed"
 # A part may import only those after it.
-LAYERS = ["cli", "api", "report", "loop", "experiments", "store", "design", "estimate", "belief", "model", "problem"]
-NUMERICAL = {"design", "estimate", "belief", "model"}
-LIGHT = {"report", "experiments", "store", "problem"}
+LAYERS = ["cli", "api", "report", "studies", "lifecycle", "algorithm", "experiments", "store"]
+LAYERS += ["design", "estimate", "belief", "model", "spec", "problem", "numerics"]
+NUMERICAL = {"algorithm", "design", "estimate", "belief", "model", "numerics"}
+LIGHT = {"report", "experiments", "store", "spec", "problem"}
 HEAVY_LIBRARIES = {"torch", "gpytorch", "linear_operator"}
 
 
@@ -49,7 +50,12 @@ def test_imports_go_one_way(layer):
 
 @pytest.mark.parametrize(
     "source",
-    ["from sbed import loop", "from ..cli.main import main", "def f():\n import sbed.belief.x", "import torch.linalg"],
+    [
+        "from sbed import lifecycle",
+        "from ..cli.main import main",
+        "def f():\n import sbed.belief.x",
+        "import torch.linalg",
+    ],
 )
 def test_a_wrong_import_is_noticed(source):
     assert forbidden_imports("store", source)

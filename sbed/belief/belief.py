@@ -8,13 +8,13 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from sbed.belief.algebra import median_along
-from sbed.belief.breakdown import Breakdown
-from sbed.belief.chart import Chart
+from sbed.belief.failure_classifier import FailureClassifier
+from sbed.belief.input_space import InputSpace
 from sbed.belief.parameters import Parameters
-from sbed.belief.randomness import FLOAT
-from sbed.belief.surrogate import Surrogate
+from sbed.belief.surrogates.surrogate import Surrogate
 from sbed.model.model import Model
+from sbed.numerics.linalg import median_along
+from sbed.numerics.sampling import FLOAT
 from sbed.problem.graph import ancestors
 from sbed.problem.records import Choice
 from sbed.problem.types import Decision, Problem, UnknownNode
@@ -31,8 +31,8 @@ class Belief:
     model: Model
     parameters: Parameters
     surrogates: Mapping[str, Surrogate] = field(default_factory=dict)
-    charts: Mapping[str, Chart] = field(default_factory=dict)  # also of nodes that have no result yet
-    breakdowns: Mapping[str, Breakdown] = field(default_factory=dict)  # by decision
+    spaces: Mapping[str, InputSpace] = field(default_factory=dict)  # also of nodes that have no result yet
+    classifiers: Mapping[str, FailureClassifier] = field(default_factory=dict)  # by decision
     # Correlated outputs: a node is its own surrogate plus multiples of earlier ones, the paper's L E form.
     mixing: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
 
@@ -47,7 +47,7 @@ class Belief:
     @cached_property
     def evaluations(self) -> list[Decision]:
         """The decisions that inform a surrogate."""
-        return [decision for decision in self.problem.decisions.values() if self.charts.keys() & set(decision.evaluate)]
+        return [decision for decision in self.problem.decisions.values() if self.spaces.keys() & set(decision.evaluate)]
 
     @cached_property
     def informed(self) -> frozenset[str]:
@@ -110,7 +110,7 @@ class Belief:
     def broken(self, values: Mapping[str, Tensor], unsafe: bool) -> Tensor:
         """The chance that a point lies where a solver breaks, among the decisions with this meaning of a failure."""
         chance = torch.zeros((), dtype=FLOAT)
-        for name, breakdown in self.breakdowns.items():
+        for name, breakdown in self.classifiers.items():
             if breakdown.unsafe == unsafe:
                 chance = chance.maximum(breakdown.chance(stack(values, self.problem.decisions[name].inputs)))
         return chance
@@ -118,7 +118,7 @@ class Belief:
     def noise(self, decision: Decision, inputs: Mapping[str, Tensor]) -> Tensor | None:
         return None if decision.noise is None else self.model.evaluate(decision.noise, inputs)
 
-    def expecting(self, choices: Sequence[Choice]) -> "Belief":
+    def fantasize(self, choices: Sequence[Choice]) -> "Belief":
         """As if the chosen experiments had come back with no surprise."""
         surrogates, parameters = dict(self.surrogates), self.parameters
         for choice in choices:
@@ -126,7 +126,7 @@ class Belief:
             inputs = {name: torch.tensor([value], dtype=FLOAT) for name, value in choice.inputs.items()}
             noise = self.noise(decision, inputs)
             if decision.measure is not None:
-                parameters = parameters.expecting(decision.measure, 0.0 if noise is None else float(noise))
+                parameters = parameters.fantasize(decision.measure, 0.0 if noise is None else float(noise))
             for name in surrogates.keys() & set(decision.evaluate):
-                surrogates[name] = surrogates[name].expecting(stack(inputs, self.problem.nodes[name].inputs), noise)
+                surrogates[name] = surrogates[name].fantasize(stack(inputs, self.problem.nodes[name].inputs), noise)
         return replace(self, surrogates=surrogates, parameters=parameters) if choices else self

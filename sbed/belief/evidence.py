@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Tensor
 
-from sbed.belief.randomness import FLOAT
+from sbed.numerics.sampling import FLOAT
 from sbed.problem.records import Observation
 from sbed.problem.types import Problem, Row, UnknownNode
 

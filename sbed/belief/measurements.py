@@ -6,8 +6,8 @@ from collections.abc import Mapping, Sequence
 import torch
 from torch import Generator, Tensor
 
-from sbed.belief.randomness import FLOAT, even_normal, generator, normal
 from sbed.model.model import Model
+from sbed.numerics.sampling import FLOAT, even_normal, generator, normal
 from sbed.problem.graph import ancestors
 from sbed.problem.types import Row, UnknownNode
 

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import torch
 from torch import Generator, Tensor
 
-from sbed.belief.chart import interpolate
+from sbed.belief.input_space import interpolate
 from sbed.belief.measurements import Measurement
-from sbed.belief.particles import sample_posterior
-from sbed.belief.randomness import FLOAT, even_normal, generator, resample
 from sbed.model.model import Model
+from sbed.numerics.sampling import FLOAT, even_normal, generator, resample
+from sbed.numerics.smc import sample_posterior
 from sbed.problem.types import Row
 
 OUTCOMES = 24  # equally likely outcomes of a measurement that has no closed form
@@ -201,7 +201,7 @@ class Parameters:
         fit = measurement.log_likelihood(values, [Row((), value, noise) for value in outcomes.tolist()])
         return fit.expand(len(self.particles), -1).clamp_min(-1e300).softmax(0).T
 
-    def expecting(self, name: str, noise: float) -> "Parameters":
+    def fantasize(self, name: str, noise: float) -> "Parameters":
         """As if a measurement had come back with a middling result."""
         if linear := self._closed_form(name):
             return self._conjugate(linear, linear.offset + linear.slope * float(self.mean[linear.column]), noise)

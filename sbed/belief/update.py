@@ -9,16 +9,16 @@ import torch
 from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief, stack
-from sbed.belief.breakdown import Breakdown
-from sbed.belief.chart import SCORES, Chart, sample_quantiles
 from sbed.belief.evidence import Results, measurement_rows, node_results
+from sbed.belief.failure_classifier import FailureClassifier
+from sbed.belief.input_space import SCORES, InputSpace, sample_quantiles
 from sbed.belief.parameters import Parameters
-from sbed.belief.pieces import fit_pieces
-from sbed.belief.randomness import FLOAT, even_normal, generator
-from sbed.belief.surrogate import Surrogate
+from sbed.belief.surrogates.piecewise import fit_pieces
+from sbed.belief.surrogates.surrogate import Surrogate
 from sbed.model.model import Model
+from sbed.numerics.sampling import FLOAT, even_normal, generator
+from sbed.problem.distributions.laws import Law
 from sbed.problem.graph import ancestors
-from sbed.problem.laws import Law
 from sbed.problem.records import Observation
 from sbed.problem.types import Decision, Problem, UnknownNode
 
@@ -49,33 +49,33 @@ def update(
         if not belief.can_place(node.inputs):
             continue
         # The prior's spread keeps the scale steady while the parameters are learned.
-        chart = chart_of(replace(belief, parameters=Parameters.prior(model)), node.inputs)
-        belief = replace(belief, charts={**belief.charts, node.name: chart})
+        space = input_space_of(replace(belief, parameters=Parameters.prior(model)), node.inputs)
+        belief = replace(belief, spaces={**belief.spaces, node.name: space})
         results = node_results(node, observations)
         if len(results.y):
             multiples, fitted[node.name] = _decorrelate(belief, node, results, fitted)
-            surrogate, starts[node.name] = _fit(problem, node, fitted[node.name], chart, carry.get(node.name, {}), rng)
+            surrogate, starts[node.name] = _fit(problem, node, fitted[node.name], space, carry.get(node.name, {}), rng)
             surrogates = {**belief.surrogates, node.name: surrogate}
             belief = replace(belief, surrogates=surrogates, mixing={**belief.mixing, node.name: multiples})
     failing = {seen.choice.decision for seen in observations if seen.failed}
-    breakdowns = {
+    classifiers = {
         decision.name: _breakdown(belief, decision, observations)
         for decision in belief.evaluations
         if decision.name in failing and belief.can_place(decision.inputs)
     }
-    return replace(belief, breakdowns=breakdowns), starts
+    return replace(belief, classifiers=classifiers), starts
 
 
 def _fit(
-    problem: Problem, node: UnknownNode, results: Results, chart: Chart, carry: Mapping[str, Any], rng: Generator
+    problem: Problem, node: UnknownNode, results: Results, space: InputSpace, carry: Mapping[str, Any], rng: Generator
 ) -> tuple[Surrogate, dict[str, Any]]:
     prior = node.surrogate
     stated = prior.mean is not None or prior.variance is not None or not prior.fit
     if problem.design.preset == "paper" or stated or len(results.y) < (prior.fit_after or 0):
-        from sbed.belief.exact_gp import fit_exact_gp  # GPyTorch takes a second to import
+        from sbed.belief.surrogates.exact_gp import fit_exact_gp  # GPyTorch takes a second to import
 
-        return fit_exact_gp(results, chart, prior, carry)
-    return fit_pieces(results, chart, prior, problem.limit_state.name == node.name, carry, rng)
+        return fit_exact_gp(results, space, prior, carry)
+    return fit_pieces(results, space, prior, problem.limit_state.name == node.name, carry, rng)
 
 
 def _decorrelate(
@@ -96,7 +96,7 @@ def _decorrelate(
     return dict(zip(earlier, multiples.tolist(), strict=True)), results.less(columns[:, :-1] @ multiples)
 
 
-def _breakdown(belief: Belief, decision: Decision, observations: Sequence[Observation]) -> Breakdown:
+def _breakdown(belief: Belief, decision: Decision, observations: Sequence[Observation]) -> FailureClassifier:
     def places(failed: bool) -> Tensor:
         mine = [seen for seen in observations if seen.choice.decision == decision.name and seen.failed == failed]
         rows = [[seen.choice.inputs[name] for name in decision.inputs] for seen in mine]
@@ -108,8 +108,8 @@ def _breakdown(belief: Belief, decision: Decision, observations: Sequence[Observ
         inputs = belief.problem.nodes[name].inputs
         if set(inputs) == set(decision.inputs):
             worked.append(belief.surrogates[name].x[:, [inputs.index(source) for source in decision.inputs]])
-    chart = chart_of(replace(belief, parameters=Parameters.prior(belief.model)), decision.inputs)
-    return Breakdown(chart, places(True), torch.cat(worked).unique(dim=0), decision.on_failure == "unsafe")
+    space = input_space_of(replace(belief, parameters=Parameters.prior(belief.model)), decision.inputs)
+    return FailureClassifier(space, places(True), torch.cat(worked).unique(dim=0), decision.on_failure == "unsafe")
 
 
 @lru_cache(maxsize=1024)
@@ -117,7 +117,7 @@ def _law_quantiles(law: Law) -> Tensor:
     return torch.tensor([law.from_normal(score) for score in SCORES.tolist()], dtype=FLOAT)
 
 
-def chart_of(belief: Belief, names: Sequence[str]) -> Chart:
+def input_space_of(belief: Belief, names: Sequence[str]) -> InputSpace:
     """Exact quantiles for plain variables and parameters; the rest from samples pushed through the graph."""
     problem = belief.problem
     exact = belief.parameters.quantiles(SCORES) if problem.parameters else {}
@@ -125,7 +125,7 @@ def chart_of(belief: Belief, names: Sequence[str]) -> Chart:
         if not problem.variables[name].law.names:
             exact[name] = _law_quantiles(problem.variables[name].law)
     if problem.copula is None and exact.keys() >= set(names):
-        return Chart(torch.stack([exact[name].expand_as(SCORES) for name in names]))
+        return InputSpace(torch.stack([exact[name].expand_as(SCORES) for name in names]))
     points = even_normal(generator("chart"), CHART_SAMPLES, belief.model.dimension + belief.parameters.count)
     u, e = torch.cat([points, 2 * points]).tensor_split([belief.model.dimension], 1)
     values = belief.model.variables(u, belief.parameters.at(e))
@@ -135,4 +135,4 @@ def chart_of(belief: Belief, names: Sequence[str]) -> Chart:
         exact[name].expand_as(SCORES) if name in exact else sample_quantiles(sample[:, column], wide[:, column])
         for column, name in enumerate(names)
     ]
-    return Chart(torch.stack(quantiles), sample)
+    return InputSpace(torch.stack(quantiles), sample)

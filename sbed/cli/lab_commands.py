@@ -25,7 +25,7 @@ def ask(folder: Path, as_json: bool, as_csv: bool) -> None:
       sbed ask runs/beam
       sbed ask runs/beam --csv > sheet.csv
     """
-    from sbed.experiments.manual import requests_of, write_sheet
+    from sbed.experiments.runners.manual import requests_of, write_sheet
     from sbed.store.reading import read_run
 
     if as_json and as_csv:
@@ -112,7 +112,7 @@ def tell(
 
 def _tell_sheet(folder: Path, sheet: Path, replace: bool, **settings: Any) -> "sbed.Run":
     from sbed.api import tell_all
-    from sbed.loop.sheet import read_results
+    from sbed.lifecycle.sheet import read_results
     from sbed.store.reading import read_run
 
     return tell_all(folder, read_results(sheet, read_run(folder), replace=replace), **settings)
@@ -139,7 +139,7 @@ def _named(words: Sequence[str]) -> dict[str, float]:
 
 
 def _number(word: str) -> float:
-    from sbed.experiments.readout import parse_number
+    from sbed.experiments.runners.readout import parse_number
 
     if (number := parse_number(word)) is None:
         raise click.UsageError(f"{word!r} is not a number; write it like -1250.5, with a decimal point and no unit")

@@ -79,7 +79,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    from sbed.experiments.processes import tune_this_process
+    from sbed.experiments.processes.control import tune_this_process
 
     tune_this_process()
     try:

@@ -5,20 +5,18 @@ import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
 from sbed.problem.errors import printable
-from sbed.problem.expression import Expression
-from sbed.problem.floats import ndtri
+from sbed.problem.expressions.expression import Expression
+from sbed.problem.expressions.floats import ndtri
 from sbed.problem.graph import parents
-from sbed.problem.review import mean_point
+from sbed.problem.runners import CommandRun, ExpressionRun, PythonFunction
 from sbed.problem.types import (
-    CommandRun,
     Decision,
-    ExpressionRun,
     KnownNode,
     Parameter,
     Problem,
-    PythonFunction,
     Variable,
 )
+from sbed.spec.review import mean_point
 
 _QUANTILES = {"0.1%": 0.001, "5%": 0.05, "50%": 0.5, "95%": 0.95, "99.9%": 0.999}
 _DEEPEST_INDENT = 120

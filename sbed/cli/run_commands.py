@@ -10,8 +10,15 @@ import click
 import sbed
 from sbed.cli import options
 from sbed.cli.output import console, print_json, printable_lines
+from sbed.problem.status import Status
 
-EXIT_CODES = {"target_met": 0, "converged": 0, "solver_failed": 1, "target_exceeded": 3, "waiting": 5}
+EXIT_CODES = {
+    Status.TARGET_MET: 0,
+    Status.CONVERGED: 0,
+    Status.SOLVER_FAILED: 1,
+    Status.TARGET_EXCEEDED: 3,
+    Status.WAITING: 5,
+}
 UNDECIDED = 4
 
 
@@ -63,13 +70,13 @@ def carry_out(action: "Callable[[Callable[[dict[str, Any]], None]], sbed.Run]", 
     result = finished.result
     if as_json:
         print_json(result)
-        if result["status"] == "waiting" and not quiet:
+        if result["status"] == Status.WAITING and not quiet:
             click.echo(f"{result['reason']} See `sbed ask {finished.folder}`, then use `sbed tell`.", err=True)
         for warning in result["warnings"]:
             click.echo(f"Warning: {printable_lines(warning)}", err=True)
-    elif result["status"] != "solver_failed":
+    elif result["status"] != Status.SOLVER_FAILED:
         _print_answer(finished.folder)
-    if result["status"] == "solver_failed":
+    if result["status"] == Status.SOLVER_FAILED:
         click.echo(
             f"Error: {printable_lines(result['reason'])}\n  Fix: mend the solver, then repeat the command; these"
             f" experiments are tried again. Their output is in {finished.folder / 'experiments'}.",
@@ -79,7 +86,7 @@ def carry_out(action: "Callable[[Callable[[dict[str, Any]], None]], sbed.Run]", 
 
 
 def exit_code(result: Mapping[str, Any]) -> int:
-    if result["status"] == "converged" and result["stop"]["target"] is not None:
+    if result["status"] == Status.CONVERGED and result["stop"]["target"] is not None:
         return UNDECIDED
     return EXIT_CODES.get(result["status"], UNDECIDED)
 
@@ -91,5 +98,5 @@ def _print_answer(folder: Path) -> None:
 
     stored = read_run(folder)
     print_summary(stored, console())
-    if stored.result["status"] != "waiting":
+    if stored.result["status"] != Status.WAITING:
         click.echo(f"\nReport: {folder / HTML}")

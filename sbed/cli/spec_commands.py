@@ -25,7 +25,7 @@ def check(spec: Path, overrides: tuple[str, ...]) -> None:
       sbed check pipeline.yaml
     """
     from sbed.cli.problem_view import describe_problem
-    from sbed.problem.load import load_problem
+    from sbed.spec.load import load_problem
 
     click.echo(describe_problem(load_problem(spec, overrides), str(spec)))
 
@@ -38,7 +38,7 @@ def schema() -> None:
     Example:
       sbed schema > sbed.schema.json
     """
-    from sbed.problem.schema import json_schema
+    from sbed.spec.schema import json_schema
 
     click.echo(json.dumps(json_schema(), indent=2))
 
@@ -54,7 +54,7 @@ def init(example: str | None, out: Path, list_only: bool) -> None:
     Example:
       sbed init pipeline
     """
-    from sbed.problem.examples import shipped_examples
+    from sbed.spec.examples import shipped_examples
 
     examples = shipped_examples()
     if list_only or example is None:

@@ -10,6 +10,7 @@ import click
 import sbed
 from sbed.cli import options
 from sbed.cli.output import print_json, printable_lines
+from sbed.problem.status import Status
 
 COLUMNS = (
     ("experiments", "experiments", "{:g}"),
@@ -57,7 +58,7 @@ def study(
     else:
         click.echo(printable_lines(_table(document["problems"])))
         click.echo(f"\n{LEGEND}\nEvery run: {out / 'study.json'}. Plot: {out / 'study.png'}")
-    broken = [row for row in document["runs"] if row["status"] in ("error", "solver_failed")]
+    broken = [row for row in document["runs"] if row["status"] in ("error", Status.SOLVER_FAILED)]
     for row in {row["spec"]: row for row in broken}.values():
         click.echo(f"Error: {row['spec']}, seed {row['seed']}: {printable_lines(row['reason'])}", err=True)
     sys.exit(1 if broken else 0)

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 from statistics import NormalDist, median
 from typing import NamedTuple
 
-from sbed.estimate.draws import Probability, reliability_index
 from sbed.estimate.estimator import Estimate
+from sbed.estimate.monte_carlo import Probability, reliability_index
+from sbed.problem.status import Status
 from sbed.problem.types import Problem
 
 PAPER_SIGMAS = 4.0
@@ -35,7 +36,7 @@ def ending(problem: Problem, estimate: Estimate, slack: float = 1.0) -> Ending |
         if verdict:
             return verdict
     if _nothing_fails(problem, quantity):
-        return Ending("no_failure_found", "No failure was found, so only an upper bound can be given.")
+        return Ending(Status.NO_FAILURE_FOUND, "No failure was found, so only an upper bound can be given.")
     if paper:
         cov = estimate.unscented.std / estimate.unscented.mean if estimate.unscented.mean > 0 else math.inf
         reached = cov <= stop.cov
@@ -47,7 +48,7 @@ def ending(problem: Problem, estimate: Estimate, slack: float = 1.0) -> Ending |
     if hidden := unresolved(problem, quantity):
         return hidden
     undecided = "" if stop.target is None else " The target is too close to call at that precision."
-    return Ending("converged", f"The coefficient of variation, {cov:.2g}, is within {stop.cov:g}.{undecided}")
+    return Ending(Status.CONVERGED, f"The coefficient of variation, {cov:.2g}, is within {stop.cov:g}.{undecided}")
 
 
 def unresolved(problem: Problem, quantity: Probability) -> Ending | None:
@@ -55,7 +56,7 @@ def unresolved(problem: Problem, quantity: Probability) -> Ending | None:
         return None
     where = "a solver fails" if problem.unknown_nodes else "the limit state is undefined"
     return Ending(
-        "unresolved", f"A probability of about {quantity.hidden:.2g} lies where {where}: neither safe nor failed."
+        Status.UNRESOLVED, f"A probability of about {quantity.hidden:.2g} lies where {where}: neither safe nor failed."
     )
 
 
@@ -65,12 +66,12 @@ def _verdict(problem: Problem, quantity: Probability, slack: float) -> Ending | 
     needed = NormalDist().cdf(NormalDist().inv_cdf(confidence) - 0.25) if slack > 1 else confidence
     if met >= needed:
         return Ending(
-            "target_met",
+            Status.TARGET_MET,
             f"The probability is below the target of {target:g} with a confidence of {confidence:.4g} or more.",
         )
     if exceeded >= needed:
         return Ending(
-            "target_exceeded",
+            Status.TARGET_EXCEEDED,
             f"The probability is above the target of {target:g} with a confidence of {confidence:.4g} or more.",
         )
     return None
@@ -79,19 +80,21 @@ def _verdict(problem: Problem, quantity: Probability, slack: float) -> Ending | 
 def _paper_verdict(estimate: Estimate, target: float) -> Ending | None:
     mean, reach = estimate.unscented.mean, PAPER_SIGMAS * estimate.unscented.std
     if mean + reach < target:
-        return Ending("target_met", f"The mean plus four standard deviations is below the target of {target:g}.")
+        return Ending(Status.TARGET_MET, f"The mean plus four standard deviations is below the target of {target:g}.")
     if mean - reach > target:
-        return Ending("target_exceeded", f"The mean less four standard deviations is above the target of {target:g}.")
+        return Ending(
+            Status.TARGET_EXCEEDED, f"The mean less four standard deviations is above the target of {target:g}."
+        )
     return None
 
 
 def missed_mode(problem: Problem, quantity: Probability, status: str) -> float | None:
     """The probability of a missed failure mode that would overturn this status; None if none could."""
-    if status == "target_exceeded":
+    if status == Status.TARGET_EXCEEDED:
         return None
-    if status == "target_met":
+    if status == Status.TARGET_MET:
         return max((problem.stop.target or 0.0) - quantity.mean, 0.5 * quantity.mean)
-    return problem.design.pf_floor if status == "no_failure_found" else 0.5 * max(quantity.mean, 1e-12)
+    return problem.design.pf_floor if status == Status.NO_FAILURE_FOUND else 0.5 * max(quantity.mean, 1e-12)
 
 
 def uncertainty(quantity: Probability) -> list[float]:

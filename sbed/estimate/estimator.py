@@ -9,14 +9,14 @@ import torch
 from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
-from sbed.belief.randomness import directions
-from sbed.estimate import design_points
-from sbed.estimate.adaptive import adapt, defensive
+from sbed.estimate import form as design_points
 from sbed.estimate.buffered import buffered
-from sbed.estimate.draws import Doubtful, Draws, doubt, draw, reliability_index, thin
-from sbed.estimate.margin import Margin, draw_worlds, margin
+from sbed.estimate.cross_entropy import adapt, defensive
+from sbed.estimate.limit_state import LimitStateMoments, draw_worlds, margin
+from sbed.estimate.monte_carlo import Draws, PrunedSample, doubt, draw, reliability_index, thin
 from sbed.estimate.proposals import Hypercube, Mixture, Sample
 from sbed.estimate.unscented import Unscented, design_point_mixture, unscented
+from sbed.numerics.sampling import directions
 from sbed.problem.graph import ancestors
 
 MOST_NUMBERS = 20_000_000  # in one sample, points times variables
@@ -25,9 +25,9 @@ MOST_NUMBERS = 20_000_000  # in one sample, points times variables
 @dataclass(frozen=True)
 class Estimate:
     sample: Sample
-    worlds: Tensor  # (W, 1, P)
+    epistemic_samples: Tensor  # (W, 1, P)
     level: float  # where the tail of interest ends: zero for pf, above it for the buffered probability
-    margin: Margin  # at the sample
+    margin: LimitStateMoments  # at the sample
     modes: Mixture | None  # fitted to where it fails; None under the paper's proposals
     unscented: Unscented
     draws: Draws
@@ -39,15 +39,15 @@ class Estimate:
 class _Explorer:
     """The log failure mass of a sample, for `adapt`. It keeps the margin, and follows the buffered tail's level."""
 
-    def __init__(self, belief: Belief, worlds: Tensor, level: float) -> None:
-        self.belief, self.worlds, self.level = belief, worlds, level
+    def __init__(self, belief: Belief, epistemic_samples: Tensor, level: float) -> None:
+        self.belief, self.epistemic_samples, self.level = belief, epistemic_samples, level
 
     def __call__(self, sample: Sample) -> Tensor:
-        self.margin = margin(self.belief, sample.u, self.worlds, self.level)
+        self.margin = margin(self.belief, sample.u, self.epistemic_samples, self.level)
         if self.belief.problem.design.quantity == "buffered":
             probability, levels = buffered(self.margin.g, sample.w)
             self.level = float(torch.where((probability > 0) & (levels < 1e100), levels, 0.0).median())
-            self.margin = margin(self.belief, sample.u, self.worlds, self.level)
+            self.margin = margin(self.belief, sample.u, self.epistemic_samples, self.level)
         interest = self.margin.log_interest()
         # With parameters each world must be resolved, however small its pf; without, their mean is the one target.
         return sample.w.log() + (interest if self.belief.parameters.count else interest.logsumexp(0, keepdim=True))
@@ -74,11 +74,11 @@ def estimate(belief: Belief, carry: Mapping[str, Any], rng: Generator) -> Estima
         belief, sample if steering else sample.first(256), design.tau or 3.0, design.kept or (1000 if paper else 400)
     )
     if _whole(belief):
-        points = Doubtful(sample.first(256 if _per_draw(belief) else 2048))
+        points = PrunedSample(sample.first(256 if _per_draw(belief) else 2048))
     else:
         points = thin(sample, *doubt(explorer.margin), design.kept or (256 if _per_draw(belief) else 384), rng)
-    draws = draw(belief, points, explorer.worlds, explorer.level, *_quick_size(belief), rng)
-    return Estimate(sample, explorer.worlds, explorer.level, explorer.margin, modes, figures, draws)
+    draws = draw(belief, points, explorer.epistemic_samples, explorer.level, *_quick_size(belief), rng)
+    return Estimate(sample, explorer.epistemic_samples, explorer.level, explorer.margin, modes, figures, draws)
 
 
 def _quick_size(belief: Belief) -> tuple[int, int]:
@@ -89,7 +89,7 @@ def _quick_size(belief: Belief) -> tuple[int, int]:
 
 
 def _whole(belief: Belief) -> bool:
-    """Whether a few worlds cannot tell which points are beyond doubt, so that none may be pruned."""
+    """Whether a few epistemic_samples cannot tell which points are beyond doubt, so that none may be pruned."""
     return bool(belief.parameters.count) or belief.problem.design.quantity == "buffered"
 
 
@@ -105,7 +105,7 @@ def thorough(belief: Belief, quick: Estimate, rng: Generator) -> Estimate:
     dimension, stop = belief.model.dimension, belief.problem.stop
     modes = quick.modes
     if modes is None or not belief.epistemic_dimension:
-        modes = adapt(_Explorer(belief, quick.worlds, quick.level), modes, dimension, 8192, rng)[1]
+        modes = adapt(_Explorer(belief, quick.epistemic_samples, quick.level), modes, dimension, 8192, rng)[1]
     proposal = defensive(modes, dimension)
     # With few variables the wide components see every mode; uncertain parameters move the design points.
     if (dimension > 3 and not belief.parameters.count) or not belief.epistemic_dimension:
@@ -123,7 +123,9 @@ def thorough(belief: Belief, quick: Estimate, rng: Generator) -> Estimate:
         most = min(most, max(20_000, int(4e8 / max(_effort(belief), 1))))
         points_in_doubt = _grow(belief, quick, proposal, wanted, most, rng)
         count = min(count, 384) if _per_draw(belief) and stop.target is None else count
-        draws = draw(belief, points_in_doubt, quick.worlds, quick.level, count, 48 if _per_draw(belief) else 96, rng)
+        draws = draw(
+            belief, points_in_doubt, quick.epistemic_samples, quick.level, count, 48 if _per_draw(belief) else 96, rng
+        )
         return replace(quick, modes=modes, draws=draws)
 
     work = 3_000_000 if _per_draw(belief) else 40_000_000
@@ -137,11 +139,11 @@ def thorough(belief: Belief, quick: Estimate, rng: Generator) -> Estimate:
         if size and (quantity.sampling_cov <= wanted or needed <= size):
             break
         size = needed
-        points_in_doubt = Doubtful(proposal.draw(size, rng))
+        points_in_doubt = PrunedSample(proposal.draw(size, rng))
         draws = draw(
             belief,
             points_in_doubt,
-            quick.worlds,
+            quick.epistemic_samples,
             quick.level,
             min(count, work // size),
             12 if _per_draw(belief) else 48,
@@ -161,13 +163,13 @@ def _log_spread(pf: Tensor) -> float:
     return float(beta.std(correction=0)) * max(float(beta.median()), 1.0)
 
 
-def _grow(belief: Belief, quick: Estimate, proposal: Mixture, wanted: float, most: int, rng: Generator) -> Doubtful:
+def _grow(belief: Belief, quick: Estimate, proposal: Mixture, wanted: float, most: int, rng: Generator) -> PrunedSample:
     samples, doubts, size = [], [], 0
     more = 8192
     while True:
         sample = proposal.draw(more, rng)
         samples.append(Sample(sample.u, sample.w * more))
-        doubts += [torch.stack(doubt(margin(belief, u, quick.worlds))) for u in sample.u.split(4096)]
+        doubts += [torch.stack(doubt(margin(belief, u, quick.epistemic_samples))) for u in sample.u.split(4096)]
         size += more
         whole = Sample(torch.cat([part.u for part in samples]), torch.cat([part.w for part in samples]) / size)
         chance, gamma = torch.cat(doubts, 1)

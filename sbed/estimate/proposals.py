@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Generator, Tensor
 
-from sbed.belief.randomness import FLOAT, even_uniform
+from sbed.numerics.sampling import FLOAT, even_uniform
 
 
 class Sample(NamedTuple):

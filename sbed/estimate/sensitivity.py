@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from sbed.belief.belief import Belief
-from sbed.belief.randomness import FLOAT
-from sbed.estimate.draws import reliability_index
 from sbed.estimate.estimator import Estimate
+from sbed.estimate.monte_carlo import reliability_index
+from sbed.numerics.sampling import FLOAT
 from sbed.problem.graph import ancestors
 
 

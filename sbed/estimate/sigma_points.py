@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import torch
 from torch import Tensor
 
-from sbed.belief.randomness import FLOAT
+from sbed.numerics.sampling import FLOAT
 
 ALPHA, BETA = 0.9, 2.0
 RADIUS = ALPHA * 3**0.5

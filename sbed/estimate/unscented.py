@@ -8,10 +8,10 @@ from torch import Generator, Tensor
 from torch.special import ndtr
 
 from sbed.belief.belief import Belief
-from sbed.belief.randomness import FLOAT, normal
-from sbed.estimate import design_points
+from sbed.estimate import form as design_points
 from sbed.estimate.proposals import Mixture, Sample
 from sbed.estimate.sigma_points import SigmaPoints
+from sbed.numerics.sampling import FLOAT, normal
 
 STARTS = 12  # of the design-point search, for each sigma point
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sbed.problem.types import Runner
+from sbed.problem.runners import Runner
 
 
 class SolverError(Exception):

@@ -9,14 +9,15 @@ from functools import partial
 from pathlib import Path
 
 from sbed.experiments.cluster import cluster, result_of
-from sbed.experiments.function import Solver, run_callable
-from sbed.experiments.instant import run_instant
 from sbed.experiments.job import Job, Outcome
 from sbed.experiments.pricing import cost_of, noise_of
-from sbed.experiments.supervision import cancel, is_running
-from sbed.experiments.worker import Worker, run_once
+from sbed.experiments.processes.supervision import cancel, is_running
+from sbed.experiments.processes.worker import Worker, run_once
+from sbed.experiments.runners.function import Solver, run_callable
+from sbed.experiments.runners.instant import run_instant
 from sbed.problem.records import Choice, Observation
-from sbed.problem.types import CommandRun, Problem, PythonFunction
+from sbed.problem.runners import CommandRun, PythonFunction
+from sbed.problem.types import Problem
 from sbed.store.errors import writing
 
 MOST_WORKERS = 1024
@@ -24,7 +25,7 @@ log = logging.getLogger("sbed")
 
 
 @dataclass(frozen=True)
-class Means:
+class Resources:
     """What a run has for running experiments. None of it is stored."""
 
     workers: int | None = None  # None is one, or as many as the cluster has
@@ -35,11 +36,11 @@ class Means:
 class Lab(ExitStack):
     """Leaving it on an interrupt ends what is running. After a fault solvers go on, for the next run to adopt."""
 
-    def __init__(self, problem: Problem, seed: int, folder: Path, means: Means) -> None:
+    def __init__(self, problem: Problem, seed: int, folder: Path, resources: Resources) -> None:
         super().__init__()
-        self._problem, self._seed, self._folder, self._means = problem, seed, folder.resolve(), means
-        self._capacity = means.workers or (float("inf") if means.scheduler else 1)
-        self._pool: Executor | None = self.enter_context(cluster(means.scheduler)) if means.scheduler else None
+        self._problem, self._seed, self._folder, self._resources = problem, seed, folder.resolve(), resources
+        self._capacity = resources.workers or (float("inf") if resources.scheduler else 1)
+        self._pool: Executor | None = self.enter_context(cluster(resources.scheduler)) if resources.scheduler else None
         self._choices: dict[int, Choice] = {}  # all that has been started and not collected
         self._inline: dict[int, Callable[[], Outcome]] = {}
         self._running: dict[Future[Outcome], Job] = {}
@@ -59,11 +60,11 @@ class Lab(ExitStack):
         """Begin what needs no person, as far as there are workers."""
         for number, choice in pending.items():
             decision = self._problem.decisions[choice.decision]
-            solver = self._means.solvers.get(decision.name)
+            solver = self._resources.solvers.get(decision.name)
             if number in self._choices or (decision.run == "manual" and solver is None):
                 continue
             is_instant = solver is None and not isinstance(decision.run, CommandRun | PythonFunction)
-            is_inline = is_instant or (solver is not None and self._capacity == 1 and not self._means.scheduler)
+            is_inline = is_instant or (solver is not None and self._capacity == 1 and not self._resources.scheduler)
             if self._inline if is_inline else len(self._running) >= self._capacity:
                 continue
             cost_of(self._problem, choice)  # a fault in these must show before the experiment is paid for
@@ -99,7 +100,7 @@ class Lab(ExitStack):
     def _submit(self, job: Job, solver: Solver | None) -> Future[Outcome]:
         if solver is not None:
             if self._pool is None:
-                self._pool = ThreadPoolExecutor(self._means.workers)
+                self._pool = ThreadPoolExecutor(self._resources.workers)
                 self.callback(self._pool.shutdown, wait=False)
             return self._pool.submit(run_callable, job, solver)
         with writing(job.state("lock").parent):
@@ -107,7 +108,7 @@ class Lab(ExitStack):
             job.state("cancel").unlink(missing_ok=True)
         if is_running(job):
             log.info("Experiment %d is still running from before; waiting for it. Ctrl-C ends it.", job.id)
-        if self._pool and self._means.scheduler:
+        if self._pool and self._resources.scheduler:
             return self._pool.submit(run_once, job)
         worker = self._busy[job.id] = self._idle.pop() if self._idle else Worker()
         return worker.submit(job)

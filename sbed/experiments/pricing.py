@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 
-from sbed.problem.expression import Expression
+from sbed.problem.expressions.expression import Expression
 from sbed.problem.records import Choice
 from sbed.problem.types import Problem
 from sbed.store.errors import Refused

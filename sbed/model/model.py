@@ -7,10 +7,11 @@ from torch import Tensor
 
 from sbed.model import tensors
 from sbed.model.python_nodes import PythonNode
-from sbed.problem.expression import Expression
-from sbed.problem.laws import Law
-from sbed.problem.marginal import Marginal
-from sbed.problem.types import KnownNode, Problem, PythonFunction, UnknownNode
+from sbed.problem.distributions.laws import Law
+from sbed.problem.distributions.marginal import Marginal
+from sbed.problem.expressions.expression import Expression
+from sbed.problem.runners import PythonFunction
+from sbed.problem.types import KnownNode, Problem, UnknownNode
 
 Values = Mapping[str, Tensor]
 

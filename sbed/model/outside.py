@@ -47,7 +47,7 @@ def differenced(function: ArrayFunction, steps: Steps, *arguments: Tensor) -> Te
 
 
 def special(function: ArrayFunction, *arguments: Tensor) -> Tensor:
-    """A function of `sbed.problem.special`: of a number of order one, and then of positive shapes."""
+    """A function of `sbed.problem.distributions.special`: of a number of order one, and then of positive shapes."""
     return differenced(function, lambda i, x: STEP * (x if i else np.ones_like(x)), *arguments)
 
 

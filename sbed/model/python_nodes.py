@@ -8,8 +8,9 @@ from torch import Tensor
 
 from sbed.model.outside import STEP, differenced
 from sbed.problem.functions import failure, load_function
-from sbed.problem.review import mean_point
-from sbed.problem.types import KnownNode, Problem, PythonFunction
+from sbed.problem.runners import PythonFunction
+from sbed.problem.types import KnownNode, Problem
+from sbed.spec.review import mean_point
 
 
 class PythonNode:

@@ -1,4 +1,4 @@
-"""The mathematics of `sbed.problem.floats` for float64 tensors. Plain floats pass through as floats."""
+"""The mathematics of `sbed.problem.expressions.floats` for float64 tensors. Plain floats pass through as floats."""
 
 import itertools
 import math
@@ -10,8 +10,8 @@ import torch
 from torch import Tensor
 
 from sbed.model.outside import TABLE_REACH, ArrayFunction, special, tabulated
-from sbed.problem import floats
-from sbed.problem.expression import COMPARISONS, FLOAT_OPERATIONS, UNARY_FUNCTIONS
+from sbed.problem.expressions import floats
+from sbed.problem.expressions.expression import COMPARISONS, FLOAT_OPERATIONS, UNARY_FUNCTIONS
 
 Real = Tensor | float
 

@@ -1,1 +1,1 @@
-"""YAML to a checked, frozen problem."""
+"""The frozen Problem and its parts."""

@@ -10,7 +10,7 @@ from types import ModuleType
 from typing import Any
 
 from sbed.problem.errors import Fault, SpecError, quoted, suggestion
-from sbed.problem.types import PythonFunction
+from sbed.problem.runners import PythonFunction
 
 _IMPORTING = threading.RLock()
 

@@ -2,6 +2,16 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from enum import StrEnum
+
+
+class Purpose(StrEnum):
+    """Why an experiment was made."""
+
+    START = "start"
+    DESIGN = "design"
+    PROBE = "probe"
+    UNASKED = "unasked"  # a result that a person volunteered
 
 
 @dataclass(frozen=True)
@@ -10,7 +20,7 @@ class Choice:
 
     decision: str
     inputs: Mapping[str, float] = field(default_factory=dict)  # empty for a measurement
-    purpose: str = "design"  # start, design, probe, or unasked for a result that a person volunteered
+    purpose: Purpose = Purpose.DESIGN
 
 
 @dataclass(frozen=True)

@@ -5,8 +5,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
 
-from sbed.problem.expression import Expression
-from sbed.problem.laws import Law
+from sbed.problem.distributions.laws import Law
+from sbed.problem.expressions.expression import Expression
+from sbed.problem.runners import PythonFunction, Runner
+
+KERNELS = ("matern52", "matern32", "rbf")
+CRITERIA = ("h1", "h2", "h3", "u", "eff")  # each is a module of `design/acquisition/criteria`
 
 
 @dataclass(frozen=True)
@@ -40,14 +44,6 @@ class Parameter:
 
 
 @dataclass(frozen=True)
-class PythonFunction:
-    """`file.py:function`, with the file relative to the spec's folder."""
-
-    file: str
-    function: str
-
-
-@dataclass(frozen=True)
 class KnownNode:
     name: str
     inputs: tuple[str, ...]
@@ -60,7 +56,7 @@ class KnownNode:
 class SurrogatePrior:
     """What the spec says about a surrogate, in the user's units. None leaves it to the preset."""
 
-    kernel: Literal["matern52", "matern32", "rbf"] | None = None
+    kernel: str | PythonFunction | None = None  # one of KERNELS, or a function that builds a GPyTorch kernel
     mean: float | None = None
     variance: float | None = None
     lengthscale: tuple[float, ...] | None = None  # one per input
@@ -81,25 +77,6 @@ class UnknownNode:
 
 
 @dataclass(frozen=True)
-class ExpressionRun:
-    outputs: Mapping[str, Expression]  # by node, or by the measured name
-
-
-@dataclass(frozen=True)
-class CommandRun:
-    command: tuple[str, ...]
-    templates: tuple[str, ...] = ()  # relative to the spec's folder
-    result_file: str | None = None  # None reads standard output
-    result_keys: Mapping[str, str] | None = None  # output -> dotted JSON key
-    result_patterns: Mapping[str, str] | None = None  # output -> regular expression
-    timeout: float | None = None
-    retries: int = 0
-
-
-Runner = ExpressionRun | PythonFunction | CommandRun | Literal["simulated", "manual"]
-
-
-@dataclass(frozen=True)
 class Decision:
     """A kind of experiment: it evaluates unknown nodes, or measures one name."""
 
@@ -111,7 +88,7 @@ class Decision:
     noise: Expression | None  # None is `noise: unknown`
     run: Runner = "manual"
     on_failure: Literal["unknown", "unsafe"] = "unknown"
-    correlated: bool = False  # one multi-task surrogate for all of `evaluate`
+    correlated: bool = False  # each of `evaluate` is a multiple of the earlier ones plus a surrogate of its own
     description: str = ""
 
     @property
@@ -124,7 +101,7 @@ class Design:
     """How experiments are chosen. The loader fills in the preset's `criterion`, `cost_rule` and `proposal`."""
 
     preset: Literal["default", "paper"] = "default"
-    criterion: Literal["h1", "h2", "h3", "u", "eff"] = "h1"
+    criterion: str = "h1"
     cost_rule: Literal["gain_per_cost", "product"] = "gain_per_cost"
     proposal: Literal["adaptive", "design_points", "hypercube"] = "adaptive"
     batch: int = 1

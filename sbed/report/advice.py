@@ -5,6 +5,7 @@ import shlex
 from dataclasses import dataclass
 from pathlib import Path
 
+from sbed.problem.status import Status
 from sbed.report import text
 from sbed.store.reading import StoredRun
 
@@ -19,29 +20,29 @@ def advise(run: StoredRun) -> Advice:
     folder = _as_argument(run.folder)
     status, stop = run.result["status"], run.problem.stop
     resume = f"sbed resume {folder}"
-    if status == "waiting" and run.pending:
+    if status == Status.WAITING and run.pending:
         return Advice(
             "Carry out what is asked, and give each result in place of VALUE:",
             (f"sbed ask {folder}", f"sbed tell {folder} {min(run.pending)} VALUE"),
         )
-    if status == "running":
+    if status == Status.RUNNING:
         return Advice("Wait for the run, then write the report again:", (f"sbed report {folder}",))
-    if status == "budget_spent":
+    if status == Status.BUDGET_SPENT:
         return Advice("Allow more; the experiments so far are kept:", (f"{resume} {_larger_limits(run)}",))
-    if status == "converged":
+    if status == Status.CONVERGED:
         return Advice("Ask for a narrower interval:", (f"{resume} --set stop.cov={stop.cov / 2:g}",))
-    if status == "stalled":
+    if status == Status.STALLED:
         return _after_stalling(run, folder)
-    if status == "no_failure_found":
+    if status == Status.NO_FAILURE_FOUND:
         return Advice(
             "Check the limit state's sign and units against the observations; failure is a value of 0 or less:",
             (f"sbed export {folder}",),
         )
-    if status == "solver_failed":
+    if status == Status.SOLVER_FAILED:
         return Advice(
             "Mend the solver, whose output is kept in the run's experiments folder, then continue:", (resume,)
         )
-    if status == "unresolved":
+    if status == Status.UNRESOLVED:
         if run.result["experiments"]["failed"]:
             remedy = (
                 "Mend the solver where it fails, or set on_failure to unsafe if that means collapse, then continue:"

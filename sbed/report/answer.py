@@ -5,23 +5,24 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
-from sbed.problem.load import data_rows
+from sbed.problem.status import DECIDED, Status
 from sbed.report import text
 from sbed.report.advice import Advice, advise
+from sbed.spec.load import data_rows
 from sbed.store.reading import StoredRun
 
 HEADLINES = {
-    "target_met": "Target met",
-    "target_exceeded": "Target exceeded",
-    "converged": "Converged",
-    "budget_spent": "Undecided: the budget is spent",
-    "stalled": "Undecided: the run stalled",
-    "no_failure_found": "Undecided: no failure was found",
-    "unresolved": "Undecided: some cases could not be evaluated",
-    "solver_failed": "Undecided: the solver keeps failing",
-    "waiting": "Waiting for results",
-    "running": "Still running",
-    "interrupted": "Interrupted",
+    Status.TARGET_MET: "Target met",
+    Status.TARGET_EXCEEDED: "Target exceeded",
+    Status.CONVERGED: "Converged",
+    Status.BUDGET_SPENT: "Undecided: the budget is spent",
+    Status.STALLED: "Undecided: the run stalled",
+    Status.NO_FAILURE_FOUND: "Undecided: no failure was found",
+    Status.UNRESOLVED: "Undecided: some cases could not be evaluated",
+    Status.SOLVER_FAILED: "Undecided: the solver keeps failing",
+    Status.WAITING: "Waiting for results",
+    Status.RUNNING: "Still running",
+    Status.INTERRUPTED: "Interrupted",
 }
 
 
@@ -39,8 +40,8 @@ class Answer:
 def answer_of(run: StoredRun) -> Answer:
     status = run.result["status"]
     headline = HEADLINES.get(status, f"Undecided: {status}")
-    tone = {"target_met": "good", "converged": "neutral", "target_exceeded": "bad"}.get(status, "open")
-    if status == "converged" and run.problem.stop.target is not None:
+    tone = {Status.TARGET_MET: "good", Status.CONVERGED: "neutral", Status.TARGET_EXCEEDED: "bad"}.get(status, "open")
+    if status == Status.CONVERGED and run.problem.stop.target is not None:
         headline, tone = "Undecided: too close to the target to call", "open"
     return Answer(
         name=text.plain(run.problem.name) or "Reliability analysis",
@@ -61,16 +62,16 @@ def _sentence(run: StoredRun) -> str:
         return "There is no estimate yet, because the starting experiments are not complete."
     if (estimate["lower"], estimate["upper"]) == (0, 1):
         return "The experiments so far say nothing about the probability of failure."
-    if status == "no_failure_found":
+    if status == Status.NO_FAILURE_FOUND:
         return "That gives an upper bound alone, and does not show that the structure cannot fail."
     subject = "buffered probability of failure" if buffered else "probability of failure"
     value = text.probability(estimate["mean"]) + _odds(estimate["mean"])
     if _is_only_a_bound(estimate):
         value = f"under {text.probability(estimate['upper'])}"
-    if status in ("target_met", "target_exceeded") and target is not None:
-        side = "below" if status == "target_met" else "above"
+    if status in (Status.TARGET_MET, Status.TARGET_EXCEEDED) and target is not None:
+        side = "below" if status == Status.TARGET_MET else "above"
         return f"The {subject} is {side} the target of {text.target(target)}. The best estimate is {value}."
-    if status != "converged":
+    if status != Status.CONVERGED:
         return f"So far the {subject} is estimated at {value}. Do not decide on this figure yet."
     if target is None:
         return f"The {subject} is {value}."
@@ -105,8 +106,8 @@ def _facts(run: StoredRun) -> Iterator[tuple[str, str]]:
     ]:
         yield "Simulated", f"{text.listing(simulated)}: drawn from assumed true values, not measured"
     if result.get("reason"):
-        yield "State" if result["status"] in ("running", "waiting") else "Why it stopped", result["reason"]
-    if result.get("forecast") and result["status"] not in ("converged", "target_met", "target_exceeded"):
+        yield "State" if result["status"] in (Status.RUNNING, Status.WAITING) else "Why it stopped", result["reason"]
+    if result.get("forecast") and result["status"] not in DECIDED:
         yield from _forecast(result["forecast"])
 
 
@@ -131,7 +132,7 @@ def _reliability_index(beta: float | None, pf: Mapping[str, float]) -> str:
 
 
 def _verdict(run: StoredRun, target: float) -> str:
-    outcome = {"target_met": "met", "target_exceeded": "exceeded"}.get(run.result["status"], "no verdict yet")
+    outcome = {Status.TARGET_MET: "met", Status.TARGET_EXCEEDED: "exceeded"}.get(run.result["status"], "no verdict yet")
     met = (run.result.get("verdict") or {}).get("probability_met")
     if met is None:
         return f"{text.target(target)}: {outcome}"

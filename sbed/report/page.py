@@ -8,7 +8,7 @@ import jinja2
 
 from sbed.report import tables, text
 from sbed.report.answer import answer_of
-from sbed.report.graph import BOX_HEIGHT, draw_graph
+from sbed.report.plots.graph import BOX_HEIGHT, draw_graph
 from sbed.store.reading import StoredRun
 
 
@@ -42,9 +42,9 @@ def _pictures(run: StoredRun) -> dict[str, Any]:
     if not (run.observations or details.get("surrogates") or details.get("parameters")):
         return {"history": None, "plots": []}  # and matplotlib, most of a report's time, is never loaded
 
-    from sbed.report.belief_plots import belief_plots
-    from sbed.report.canvas import drawing, to_svg
-    from sbed.report.history_plot import plot_history
+    from sbed.report.plots.belief import belief_plots
+    from sbed.report.plots.canvas import drawing, to_svg
+    from sbed.report.plots.history import plot_history
 
     def address(figure: Any) -> str:
         return "data:image/svg+xml;base64," + b64encode(to_svg(figure)).decode()

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from sbed.problem.expression import Expression
-from sbed.problem.load import data_rows
-from sbed.problem.types import CommandRun, Decision, ExpressionRun, KnownNode, Problem, PythonFunction, UnknownNode
+from sbed.problem.expressions.expression import Expression
+from sbed.problem.runners import CommandRun, ExpressionRun, PythonFunction
+from sbed.problem.types import Decision, KnownNode, Problem, UnknownNode
 from sbed.report import text
+from sbed.spec.load import data_rows
 from sbed.store.reading import StoredRun
 
 LONGEST_MESSAGE = 300  # of a failed solver's output

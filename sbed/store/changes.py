@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from sbed.problem.types import CommandRun, Decision, Problem, Runner, SurrogatePrior, UnknownNode
+from sbed.problem.runners import CommandRun, Runner
+from sbed.problem.types import Decision, Problem, SurrogatePrior, UnknownNode
 from sbed.store.history import History
 
 

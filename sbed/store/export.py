@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from sbed.problem.errors import quoted, suggestion
-from sbed.problem.load import data_rows, read_spec
-from sbed.problem.tables import write_table
 from sbed.problem.types import Problem
+from sbed.spec.load import data_rows, read_spec
+from sbed.spec.tables.table import write_table
 from sbed.store.columns import Columns
 from sbed.store.errors import Refused
 from sbed.store.history import History

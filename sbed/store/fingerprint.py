@@ -5,7 +5,8 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
-from sbed.problem.types import CommandRun, KnownNode, Problem, PythonFunction, Runner
+from sbed.problem.runners import CommandRun, PythonFunction, Runner
+from sbed.problem.types import KnownNode, Problem
 
 SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl")  # any other argument may be a log that the solver writes
 

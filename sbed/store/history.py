@@ -12,7 +12,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
-from sbed.problem.records import Choice, Observation
+from sbed.problem.records import Choice, Observation, Purpose
 from sbed.store.errors import Refused
 from sbed.store.journal import Record
 
@@ -104,12 +104,12 @@ def mark_of(record: Record) -> str:
 
 
 def _choice(fields: Record) -> Choice:
-    return Choice(fields["decision"], fields["inputs"], fields["purpose"])
+    return Choice(fields["decision"], fields["inputs"], Purpose(fields["purpose"]))
 
 
 def request_fields(number: int, choice: Choice) -> dict[str, Any]:
     inputs = {name: float(value) for name, value in choice.inputs.items()}
-    return {"id": number, "decision": choice.decision, "inputs": inputs, "purpose": choice.purpose}
+    return {"id": number, "decision": choice.decision, "inputs": inputs, "purpose": str(choice.purpose)}
 
 
 def outcome_fields(observation: Observation) -> dict[str, Any]:

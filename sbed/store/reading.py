@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from sbed.problem.records import Choice, Observation
+from sbed.problem.status import Status
 from sbed.problem.types import Problem
 from sbed.store.errors import Refused
 from sbed.store.files import read_json
@@ -59,7 +60,9 @@ def read_run(folder: Path | str) -> StoredRun:
     problem = stored_spec(folder, history).problem
     latest = latest_iteration(folder, history)
     result = compose_result(problem, history, latest, live=False)
-    may_be_live = result["status"] == "interrupted" or (read_json(folder / RESULT) or {}).get("status") == "running"
+    may_be_live = (
+        result["status"] == Status.INTERRUPTED or (read_json(folder / RESULT) or {}).get("status") == Status.RUNNING
+    )
     if may_be_live and is_live(folder):
         result = compose_result(problem, history, latest, live=True)
     return snapshot(folder, problem, history, result)

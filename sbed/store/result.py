@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sbed.problem.records import Observation
+from sbed.problem.status import DECIDED, Status
 from sbed.problem.types import Problem
 from sbed.store.files import FORMAT, read_json
 from sbed.store.history import History, request_fields
@@ -41,7 +42,7 @@ def closing_status(history: History, latest: Mapping[str, Any] | None) -> str | 
 
 def hopeless_failures(problem: Problem, history: History, status: str | None) -> list[Observation]:
     """The experiments of a solver that has never worked, once there are enough of them or the run ends undecided."""
-    undecided = status not in (None, "converged", "target_met", "target_exceeded")
+    undecided = status is not None and status not in DECIDED
     for name, decision in problem.decisions.items():
         tried = [seen for seen in history.finished.values() if seen.choice.decision == name]
         if not tried or not all(seen.failed and seen.id not in history.told for seen in tried):
@@ -67,7 +68,7 @@ def compose_result(problem: Problem, history: History, latest: Mapping[str, Any]
     return {
         "format": FORMAT,
         "name": problem.name,
-        "status": status,
+        "status": str(status),
         "reason": reason,
         "seed": history.seed,
         "iterations": latest["index"] + 1 if latest else 0,
@@ -90,16 +91,16 @@ def _status(problem: Problem, history: History, latest: Mapping[str, Any] | None
     status = closing_status(history, latest)
     if (status or not live) and (failures := hopeless_failures(problem, history, status)):
         last = failures[-1]
-        return "solver_failed", (
+        return Status.SOLVER_FAILED, (
             f"The solver of `{last.choice.decision}` has never worked: {len(failures)} of {len(failures)} experiments"
             f" failed. Experiment {last.id}: {last.error}"
         )
     if latest and status:
         return status, latest["reason"]
     if live:
-        return "running", "The run is still going."
+        return Status.RUNNING, "The run is still going."
     runners = [problem.decisions[choice.decision].run for choice in history.pending.values()]
     if runners and all(runner == "manual" for runner in runners):
         count = "1 experiment waits" if len(runners) == 1 else f"{len(runners)} experiments wait"
-        return "waiting", f"{count} for a person."
-    return "interrupted", "The run was interrupted before it could stop by its own rules."
+        return Status.WAITING, f"{count} for a person."
+    return Status.INTERRUPTED, "The run was interrupted before it could stop by its own rules."

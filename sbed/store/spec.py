@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from sbed.problem import load
 from sbed.problem.types import Problem, Row
+from sbed.spec import load
 from sbed.store.fingerprint import node_fingerprints
 from sbed.store.history import History
 

@@ -3,9 +3,9 @@ import pytest
 import torch
 from beliefs import belief_of, black_box, evaluated, problem_of, tensor
 
-from sbed.belief.jumps import best_parting, occam, possible_edges
-from sbed.belief.randomness import generator
-from sbed.belief.warps import edge_features
+from sbed.belief.surrogates.jumps import best_parting, occam, possible_edges
+from sbed.belief.surrogates.transforms import edge_features
+from sbed.numerics.sampling import generator
 
 POINTS = np.random.default_rng(0).normal(size=(40, 2)) * 1.5
 SMOOTH = "3 - x + 0.1*y**2"

@@ -3,9 +3,9 @@ import pytest
 from beliefs import NORMAL, belief_of, measured, problem_of, tensor
 from scipy import stats
 
-from sbed.belief.particles import ImpossibleDataError
-from sbed.belief.randomness import generator
 from sbed.estimate.sigma_points import SigmaPoints
+from sbed.numerics.sampling import generator
+from sbed.numerics.smc import ImpossibleDataError
 
 DATA = [1.9, 0.4, 2.6, 1.1, 1.7]
 UNIFORM = {"dist": "uniform", "lower": 0.2, "upper": 3}

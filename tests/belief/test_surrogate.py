@@ -6,13 +6,13 @@ from beliefs import belief_of, black_box, evaluated, normals, problem_of, tensor
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sbed.belief.algebra import product
-from sbed.belief.exact_gp import ExactGP, exact_algebra
-from sbed.belief.kernels import Kernel, shapes
-from sbed.belief.likelihood import Likelihood
-from sbed.belief.paths import Paths
-from sbed.belief.randomness import generator
-from sbed.belief.warps import InputWarp, OutputWarp
+from sbed.belief.surrogates.exact_gp import ExactGP, exact_algebra
+from sbed.belief.surrogates.kernels import Kernel, shapes
+from sbed.belief.surrogates.likelihood import Likelihood
+from sbed.belief.surrogates.paths import Paths
+from sbed.belief.surrogates.transforms import InputTransform, OutputTransform
+from sbed.numerics.linalg import product
+from sbed.numerics.sampling import generator
 from sbed.problem.records import Choice, Observation
 
 KINDS = ("rbf", "matern52", "matern32")
@@ -195,9 +195,9 @@ def test_paths_have_the_posterior_covariance_and_are_functions():
 @given(st.floats(-1.2, 1.2), st.floats(-1e6, 1e6), st.floats(1e-3, 1e3))
 def test_warps_are_increasing_and_invertible_everywhere(bend, origin, width):
     x = torch.linspace(-50, 50, 101, dtype=torch.float64)
-    z = InputWarp(tensor([0]), tensor([1]), tensor([[round(bend, 3)]]))(x[None, :, None])[0, :, 0]
+    z = InputTransform(tensor([0]), tensor([1]), tensor([[round(bend, 3)]]))(x[None, :, None])[0, :, 0]
     assert (z.diff() > 0).all()
-    warp = OutputWarp(*tensor([origin, width, 0.3, 2.0])[:, None, None])
+    warp = OutputTransform(*tensor([origin, width, 0.3, 2.0])[:, None, None])
     np.testing.assert_allclose(warp.output(warp.latent(x))[0], x, atol=1e-8)
 
 

@@ -80,7 +80,7 @@ def test_an_unasked_result_whose_tell_was_killed_is_not_counted_twice(lab, monke
         raise KeyboardInterrupt
 
     with monkeypatch.context() as patch:
-        patch.setattr("sbed.loop.thinker.Thinker.surprise", die)
+        patch.setattr("sbed.lifecycle.controller.Controller.surprise", die)
         assert cli("tell", lab, "test", 200, 10, "--input", "load=50").exit_code == 130
     assert len(sbed.read(lab).observations) == 1
     assert len(sbed.tell(lab, "test", [200, 10], inputs={"load": 50}).observations) == 1

@@ -6,13 +6,13 @@ import torch
 from beliefs import NORMAL, belief_of, black_box, evaluated, measured, normals, problem_of, tensor
 from scipy import integrate, stats
 
-from sbed.belief.randomness import generator
-from sbed.design.baselines import expected_feasibility
-from sbed.design.unscented_gain import UnscentedGain
-from sbed.design.variance_gain import VarianceGain, explained_variance, hermite_weights
+from sbed.design.acquisition.pointwise import expected_feasibility
+from sbed.design.acquisition.unscented_gain import UnscentedGain
+from sbed.design.acquisition.variance_gain import VarianceGain, explained_variance, hermite_weights
 from sbed.estimate.estimator import estimate
 from sbed.estimate.sensitivity import sensitivity
 from sbed.estimate.sigma_points import SigmaPoints
+from sbed.numerics.sampling import generator
 
 FIXED = {"mean": 1, "variance": 2, "lengthscale": 2, "fit": False}
 CHAIN = {

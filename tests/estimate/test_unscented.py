@@ -4,11 +4,11 @@ import torch
 from beliefs import NORMAL, belief_of, normals, problem_of, tensor
 from scipy import stats
 
-from sbed.belief.randomness import generator
-from sbed.estimate import design_points
+from sbed.estimate import form as design_points
 from sbed.estimate.proposals import Hypercube, Mixture, Sample
 from sbed.estimate.sigma_points import ALPHA, BETA, SigmaPoints
 from sbed.estimate.unscented import design_point_mixture, prune, unscented
+from sbed.numerics.sampling import generator
 
 
 @pytest.mark.parametrize("dimension", [1, 3, 12])

@@ -2,10 +2,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sbed.experiments.command import fill
 from sbed.experiments.job import Failed
-from sbed.experiments.readout import parse_number, read_result
-from sbed.problem.types import CommandRun
+from sbed.experiments.runners.command import fill
+from sbed.experiments.runners.readout import parse_number, read_result
+from sbed.problem.runners import CommandRun
 
 
 def read(folder, printed, outputs="g", key=None, pattern=None):

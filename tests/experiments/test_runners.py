@@ -12,7 +12,7 @@ import pytest
 from support import NORMAL, is_alive, margin, script, wait_for, write_spec
 
 import sbed
-from sbed.experiments.lab import Lab, Means
+from sbed.experiments.lab import Lab, Resources
 from sbed.problem.records import Choice
 
 # A child that ignores SIGTERM, and a grandchild that leaves the session and is orphaned.
@@ -31,7 +31,7 @@ time.sleep(60)
 
 def lab_for(home, spec, seed=0, **means):
     (home / "run").mkdir(exist_ok=True)
-    return Lab(sbed.load(write_spec(home, spec)).problem, seed, home / "run", Means(**means))
+    return Lab(sbed.load(write_spec(home, spec)).problem, seed, home / "run", Resources(**means))
 
 
 def observe(home, spec, *xs, seed=0, first=1, **means):

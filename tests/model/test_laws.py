@@ -12,8 +12,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sbed.model.model import Model
-from sbed.problem.catalogue import FAMILIES, form_with
-from sbed.problem.load import parse_problem
+from sbed.problem.distributions.catalogue import FAMILIES, form_with
+from sbed.spec.load import parse_problem
 
 
 def mirrored(law):

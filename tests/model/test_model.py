@@ -10,9 +10,9 @@ from scipy import stats
 
 from sbed.model.model import Model
 from sbed.problem.errors import SpecError
-from sbed.problem.examples import shipped_examples
-from sbed.problem.load import load_problem, parse_problem
-from sbed.problem.types import ExpressionRun
+from sbed.problem.runners import ExpressionRun
+from sbed.spec.examples import shipped_examples
+from sbed.spec.load import load_problem, parse_problem
 
 
 def model_of(text, folder=Path()):

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from sbed.model import tensors
 from sbed.problem.errors import Invalid
-from sbed.problem.expression import FLOAT_OPERATIONS, UNARY_FUNCTIONS
-from sbed.problem.syntax import parse_expression
+from sbed.problem.expressions.expression import FLOAT_OPERATIONS, UNARY_FUNCTIONS
+from sbed.problem.expressions.syntax import parse_expression
 
 SEEDED = settings(max_examples=400, derandomize=True, deadline=None, database=None)
 PYTHON = {**vars(math), "min": min, "max": max, "abs": abs, "where": lambda condition, a, b: a if condition else b}

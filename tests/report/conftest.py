@@ -6,8 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from sbed.problem.load import parse_problem
 from sbed.problem.records import Choice, Observation
+from sbed.spec.load import parse_problem
 from sbed.store.history import History
 from sbed.store.reading import StoredRun
 

@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sbed.problem.load import apply_overrides, parse_problem
 from sbed.problem.records import Choice
 from sbed.report import text
 from sbed.report.answer import HEADLINES, answer_of
+from sbed.spec.load import apply_overrides, parse_problem
 
 TARGET = "stop: {target: 2.5e-3}"
 FORECAST = {

@@ -11,16 +11,16 @@ import pytest
 from markdown_it import MarkdownIt
 from rich.console import Console
 
-from sbed.problem.load import load_problem
 from sbed.problem.records import Choice
 from sbed.report import tables
-from sbed.report.belief_plots import belief_plots
-from sbed.report.graph import BOX_HEIGHT, draw_graph
-from sbed.report.history_plot import plot_history
 from sbed.report.markdown import render_markdown
 from sbed.report.page import render_page
-from sbed.report.study_plot import plot_study
+from sbed.report.plots.belief import belief_plots
+from sbed.report.plots.graph import BOX_HEIGHT, draw_graph
+from sbed.report.plots.history import plot_history
+from sbed.report.plots.study import plot_study
 from sbed.report.terminal import print_summary
+from sbed.spec.load import load_problem
 
 PROBLEMS = Path(__file__).parents[2] / "problems"
 MARKUP = r"<b>&amp; [/red] *a* _b_ `c` | $\x{$ [d](e) {{ 1 }} 強度"

@@ -3,7 +3,7 @@
 from support import NORMAL, cli, margin, write_spec
 
 import sbed
-from sbed.problem.load import data_rows
+from sbed.spec.load import data_rows
 
 
 def rows_read_back(run, spec, keys, tmp_path):

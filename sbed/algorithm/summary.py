@@ -1,0 +1,151 @@
+"""An iteration's figures, log and warnings, as plain data."""
+
+from collections import Counter
+from collections.abc import Sequence
+from statistics import NormalDist
+from typing import Any
+
+import torch
+from torch import Generator, Tensor
+
+from sbed.belief.belief import Belief
+from sbed.belief.input_space import SCORES
+from sbed.design.acquisition.optimize import Option
+from sbed.estimate.estimator import Estimate, find_design_points
+from sbed.numerics.linalg import median_along
+from sbed.numerics.sampling import FLOAT
+from sbed.problem.status import Status
+
+NO_FIGURES: dict[str, Any] = {"pf": None, "beta": None, "ut": None, "verdict": None}
+IGNORANCE = NO_FIGURES | {"pf": {"mean": 0.5, "std": 0.5, "lower": 0.0, "upper": 1.0, "sampling_cov": 0.0}}
+TOO_FEW = "A surrogate has fewer results than its inputs plus two, so nothing can be said of pf yet."
+PLAIN_FLOOR = 1e-20  # how far out the sampler looks when the limit state is free to evaluate
+
+
+def figures(belief: Belief, estimate: Estimate, status: str | None, rng: Generator) -> dict[str, Any]:
+    problem, draws = belief.problem, estimate.draws
+    result: dict[str, Any] = {
+        "pf": draws.pf.to_json(),
+        "beta": None,
+        "ut": estimate.unscented.to_json(),
+        "verdict": None,
+    }
+    if draws.buffered:
+        result["buffered"] = draws.buffered.to_json()
+    floor = problem.design.pf_floor if belief.surrogates else PLAIN_FLOOR
+    for key in result.keys() & {"pf", "buffered"}:
+        # Nothing was looked for below the floor, so no bound may claim less.
+        if (
+            status == Status.NO_FAILURE_FOUND
+            or (result[key]["upper"] < 1e-3 * floor and belief.surrogates)
+            or not result[key]["upper"]
+        ):
+            result[key]["upper"] = max(result[key]["upper"], _searched(belief, status, floor))
+    if 0 < draws.pf.mean < 1 and status != Status.NO_FAILURE_FOUND:
+        result["beta"] = -NormalDist().inv_cdf(draws.pf.mean)
+    if problem.stop.target is not None:
+        met = draws.quantity.chances(problem.stop.target)[0]
+        result["verdict"] = {
+            "target": problem.stop.target,
+            "confidence": problem.stop.confidence,
+            "probability_met": met,
+        }
+    if status and not belief.epistemic_dimension and estimate.modes is not None:
+        result |= _first_order(belief, estimate.modes.means, rng)
+    return result
+
+
+def _searched(belief: Belief, status: str | None, floor: float) -> float:
+    """Probes for a verdict look no further than the target."""
+    return (belief.problem.stop.target or floor) if status == Status.TARGET_MET and belief.surrogates else floor
+
+
+def variables_at(belief: Belief, u: Tensor) -> dict[str, float]:
+    """One point of normal space in the user's units, with the parameters in the middle."""
+    values = belief.model.variables(u, belief.parameters.at(u.new_zeros(belief.parameters.count)))
+    return {name: float(values[name]) for name in belief.problem.variables}
+
+
+def _first_order(belief: Belief, starts: Tensor, rng: Generator) -> dict[str, Any]:
+    points = find_design_points(belief, starts, rng, 64)
+    if not len(points):
+        return {}
+    origin = torch.zeros(1, belief.model.dimension, dtype=FLOAT)
+    betas = points.norm(dim=1) * (1 if belief.limit_state(origin, origin.new_zeros(1, 1, 0)) > 0 else -1)
+    listed = [
+        {"beta": float(beta), "values": variables_at(belief, u)} for beta, u in zip(betas, points[:16], strict=False)
+    ]
+    return {
+        "form": {"beta": float(betas[0]), "pf": float(torch.special.log_ndtr(-betas[0]).exp()), "design_points": listed}
+    }
+
+
+def parameter_summaries(belief: Belief) -> dict[str, dict[str, float]]:
+    if not belief.parameters.count:
+        return {}
+    weights = (-0.5 * SCORES.square()).softmax(0)
+    ends = belief.parameters.quantiles(torch.tensor([-1.959964, 1.959964], dtype=FLOAT))
+    summaries = {}
+    for name, values in belief.parameters.quantiles(SCORES).items():
+        mean = values.expand_as(SCORES) @ weights
+        lower, upper = ends[name].expand(2).tolist()
+        std = float(((values - mean).square().expand_as(SCORES) @ weights).sqrt())
+        summaries[name] = {"mean": float(mean), "std": std, "lower": lower, "upper": upper}
+    return summaries
+
+
+def log(belief: Belief, options: Sequence[Option]) -> dict[str, Any]:
+    scores = {
+        option.choice.decision: {
+            "score": option.score,
+            "gain": option.gain,
+            "cost": option.cost,
+            "inputs": option.choice.inputs,
+        }
+        for option in options
+    }
+    surrogates = {}
+    for name, surrogate in belief.surrogates.items():
+        spread = surrogate.inputs.spread
+        lengths = median_along(surrogate.kernel.lengthscale, 0)[: len(spread)] * spread
+        unit = median_along(surrogate.outputs.slope(surrogate.outputs.output(surrogate.y)), 1)
+        surrogates[name] = {
+            "results": len(surrogate.x),
+            "kernels": dict(Counter(surrogate.kinds)),
+            "lengthscale": dict(zip(belief.problem.nodes[name].inputs, lengths.tolist(), strict=True)),
+            "variance": float((surrogate.kernel.amplitude * unit.square()).median()),
+            "warped": not surrogate.outputs.straight,
+            "jumps": surrogate.jumps,
+        }
+        if any(decision.noise is None and name in decision.evaluate for decision in belief.evaluations):
+            surrogates[name]["noise"] = float((surrogate.learned_noise[:, 0].sqrt() * unit).median())
+    return {"scores": scores, "surrogates": surrogates, "parameters": parameter_summaries(belief)}
+
+
+def warnings(belief: Belief, estimate: Estimate, status: str) -> tuple[str, ...]:
+    problem, pf, found = belief.problem, estimate.draws.pf, []
+    if pf.interval[0] > 0.5:
+        found.append("Failure is more likely than not. Failure means a limit state of zero or less: check its sign.")
+    if status in (Status.BUDGET_SPENT, Status.STALLED):
+        unprobed = " Failure modes that the surrogates cannot see may be missing from it." if belief.surrogates else ""
+        found.append(f"The run ended undecided: rely on the interval, not on the mean.{unprobed}")
+    if status == Status.NO_FAILURE_FOUND:
+        found.append("The upper bound holds for failure regions as wide as those searched for; a narrow one can hide.")
+    if pf.hidden > 0.01 * pf.mean:
+        found.append(
+            f"The limit state could not be had in a region of probability {pf.hidden:.2g}; the interval includes it."
+        )
+    if pf.sampling_cov > max(problem.stop.cov, 0.5 * pf.spread):
+        found.append(
+            f"Sampling error of {pf.sampling_cov:.0%} remains at the largest sample; the interval includes it."
+        )
+    mass = estimate.margin.chance * estimate.sample.w
+    for name in belief.surrogates:
+        node = problem.unknown_nodes[name]
+        x, (low, high) = estimate.margin.inputs(node.inputs), torch.tensor(node.bounds, dtype=FLOAT).T
+        outside = float(mass[((x < low) | (x > high)).any(-1)].sum() / mass.sum())
+        if outside > 0.05 and pf.mean > 1e-15:
+            found.append(
+                f"{outside:.0%} of the failures lie outside the bounds of {name}, where its surrogate extrapolates."
+            )
+    return tuple(found)

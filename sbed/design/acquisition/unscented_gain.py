@@ -1,0 +1,108 @@
+"""The paper's acquisition: the share of H₁, H₂ or H₃ that an experiment is expected to remove.
+
+Shapes: C candidates, O outcomes, M sigma points, B members, n kept points. One batch holds (C, O, M, B, n).
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from sbed.belief.belief import Belief, stack
+from sbed.belief.surrogates.surrogate import fold
+from sbed.estimate.sigma_points import SigmaPoints
+from sbed.estimate.unscented import Split, insignificance, sign_doubt
+from sbed.problem.graph import ancestors
+from sbed.problem.types import Decision
+
+SOFTNESS = 0.1  # of the step in H₁, in present standard deviations; a sharp step has no gradient
+BATCH = 200_000  # entries at a time
+
+
+class UnscentedGain:
+    def __init__(self, belief: Belief, split: Split) -> None:
+        self._belief, self._split = belief, split
+        self._sigma = SigmaPoints.standard(belief.epistemic_dimension)
+        e, count = self._sigma.points[:, None, None], belief.parameters.count
+        self._shifts = dict(zip(belief.surrogates, e[..., count:].unbind(-1), strict=True))
+        self._values = belief.graph(split.kept.u, belief.parameters.at(e[..., :count]), self._realise)
+        self._shape = (len(e), belief.members, len(split.rows))
+        g = self._limit_state(self._values)
+        self._softness = SOFTNESS * self._sigma.moments(g, 0)[1].sqrt() + 1e-300
+        hidden = belief.broken(self._values, unsafe=False).maximum(belief.broken(self._values, unsafe=True))
+        self._w = split.kept.w * (1 - hidden.expand(self._shape)[0].mean(0))
+        self._now = self.uncertainty(g).clamp_min(1e-300)
+        self._projections = {
+            name: fold(stack(self._values, belief.problem.nodes[name].inputs)) for name in belief.surrogates
+        }
+        self._points = {name: belief.surrogates[name].project(flat) for name, (flat, _) in self._projections.items()}
+
+    def _realise(self, name: str, x: Tensor) -> Tensor:
+        return self._belief.surrogates[name].value(x, self._shifts[name])
+
+    def _limit_state(self, values: Mapping[str, Tensor]) -> Tensor:
+        g = self._belief.model.limit_state(values)
+        return g.expand(np.broadcast_shapes(g.shape, self._shape))
+
+    def uncertainty(self, g: Tensor) -> Tensor:
+        """H from g (..., M, B, n), averaged over the members."""
+        criterion = self._belief.problem.design.criterion
+        if criterion == "h1":
+            alpha = torch.sigmoid((-g / self._softness).nan_to_num(-40.0).clamp(-40.0, 40.0)) @ self._w
+            return self._sigma.moments(alpha, -2)[1].mean(-1)
+        gamma = sign_doubt(insignificance(self._sigma, g))
+        return (gamma @ self._w if criterion == "h2" else (gamma.sqrt() @ self._w).square()).mean(-1)
+
+    def of_measurement(self, name: str, noise: float) -> float:
+        outcomes, count = SigmaPoints.standard(1), self._belief.parameters.count
+        preview = self._belief.parameters.preview(name, noise, outcomes.points[:, 0], outcomes.weights)
+        e = self._sigma.points.repeat(len(preview.weights), 1, 1)  # (O, M, P + K)
+        e[..., :count] = preview.means[:, None] + e[..., :count] @ preview.roots.mT
+        after = [
+            self.uncertainty(self._belief.limit_state(self._split.kept.u, rows[:, :, None, None]))
+            for rows in e.split(3)
+        ]
+        return float(1 - torch.cat(after) @ preview.weights / self._now)
+
+    def of_evaluation(self, decision: Decision, inputs: Mapping[str, Tensor]) -> Tensor:
+        """For inputs (C,) by name."""
+        size = max(1, BATCH // (3 * self._shape[0] * self._shape[1] * max(self._shape[2], 1)))
+        blocks = zip(*(column.split(size) for column in inputs.values()), strict=True)
+        after = [self.expected(decision, dict(zip(inputs, block, strict=True))) for block in blocks]
+        return 1 - torch.cat(after) / self._now
+
+    for_placing = of_evaluation
+
+    def expected(self, decision: Decision, inputs: Mapping[str, Tensor]) -> Tensor:
+        """E[H'], (C,)."""
+        weights, g = self.look_ahead(decision, inputs)
+        return self.uncertainty(g) @ weights
+
+    def look_ahead(self, decision: Decision, inputs: Mapping[str, Tensor]) -> tuple[Tensor, Tensor]:
+        """The outcomes' weights (O,) and the limit state after each, (C, O, M, B, n), by a rank-one update:
+
+            mean' = mean + c · outcome,   variance' = variance - c²,   c = cov(x, candidate) / std(result).
+
+        Nodes downstream are predicted again at their moved inputs; those upstream or beside are kept.
+        """
+        belief = self._belief
+        names = [name for name in decision.evaluate if name in belief.surrogates]
+        outcomes, noise = SigmaPoints.standard(len(names)), belief.noise(decision, inputs)
+        updated = {}
+        for column, name in enumerate(names):
+            surrogate, points = belief.surrogates[name], self._points[name]
+            candidates = surrogate.project(stack(inputs, belief.problem.nodes[name].inputs)[None])
+            spread = (candidates.variance + surrogate.noise_variance(candidates.mean, noise)).sqrt()
+            c = surrogate.covariance(candidates, points) / spread[..., None]  # (B, C, points)
+            unfold = self._projections[name][1]
+            mean, variance = unfold(points.mean), unfold(points.variance)
+            c = c.reshape(*c.shape[:2], -1, mean.shape[-1]).permute(1, 2, 0, 3)[:, None]  # (C, 1, M or 1, B, n)
+            std = (variance - c.square()).clamp_min(1e-6 * variance).sqrt()
+            latent = torch.addcmul(mean, c, outcomes.points[:, column, None, None, None]) + self._shifts[name] * std
+            updated[name] = surrogate.outputs.output(latent)
+        moved = {*names, *(name for name, parts in belief.mixing.items() if parts.keys() & set(names))}
+        kept = {name: value for name, value in self._values.items() if not ancestors(belief.problem, [name]) & moved}
+        values = belief.nodes(kept, lambda name, x: updated[name] if name in updated else self._realise(name, x))
+        g = self._limit_state(values)
+        return outcomes.weights, g.expand(len(c), len(outcomes.weights), *self._shape)

@@ -1,0 +1,83 @@
+"""Turning places into choices: within bounds, at a price that can be paid, by the cheapest decision."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import torch
+from torch import Tensor
+
+from sbed.belief.belief import Belief, stack
+from sbed.belief.update import input_space_of
+from sbed.numerics.sampling import FLOAT
+from sbed.problem.records import Choice, Purpose
+from sbed.problem.types import Decision, Problem
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What the stop rules leave to spend."""
+
+    experiments: int
+    money: float = math.inf
+
+    def pays(self, cost: float) -> bool:
+        return self.experiments > 0 and cost <= self.money * (1 + 1e-12) + 1e-12
+
+    def after(self, cost: float) -> "Budget":
+        return Budget(self.experiments - 1, self.money - cost)
+
+
+def cost_of(problem: Problem, choice: Choice) -> float:
+    return problem.decisions[choice.decision].cost.evaluate(choice.inputs)
+
+
+def bounds_of(problem: Problem, decision: Decision) -> tuple[Tensor, Tensor]:
+    """Where every node that the decision evaluates is valid, (d,) each."""
+    low, high = dict.fromkeys(decision.inputs, -math.inf), dict.fromkeys(decision.inputs, math.inf)
+    for node in (problem.unknown_nodes[name] for name in decision.evaluate):
+        for name, (least, most) in zip(node.inputs, node.bounds, strict=True):
+            low[name], high[name] = max(low[name], least), min(high[name], most)
+    return torch.tensor(list(low.values()), dtype=FLOAT), torch.tensor(list(high.values()), dtype=FLOAT)
+
+
+def by_name(decision: Decision, x: Tensor) -> dict[str, Tensor]:
+    return dict(zip(decision.inputs, x.unbind(-1), strict=True))
+
+
+def choice_at(decision: Decision, x: Tensor, purpose: Purpose) -> Choice:
+    return Choice(decision.name, dict(zip(decision.inputs, x.tolist(), strict=True)), purpose)
+
+
+def costs(belief: Belief, decision: Decision, x: Tensor) -> Tensor:
+    return belief.model.evaluate(decision.cost, by_name(decision, x)).expand(len(x))
+
+
+def workable(belief: Belief, decision: Decision, x: Tensor) -> Tensor:
+    """Whether each of x (C, d) has a sound price and noise, and is not where the solver has broken or likely will."""
+    noise = belief.noise(decision, by_name(decision, x))
+    price = costs(belief, decision, x)
+    sound = x.isfinite().all(1) & (price > 0) & price.isfinite()
+    if noise is not None:
+        sound = sound & (noise >= 0) & noise.isfinite()
+    if breakdown := belief.classifiers.get(decision.name):
+        sound = sound & ~breakdown.tried(x) & (breakdown.chance(x) < 0.6)
+    return sound
+
+
+def cheapest_decision(belief: Belief, node: str, exact_first: bool = False) -> Decision | None:
+    """Among those that evaluate the node, judged at the middle of their inputs."""
+
+    def rank(decision: Decision) -> tuple[bool, float]:
+        middle: Mapping[str, float] = choice_at(
+            decision, input_space_of(belief, decision.inputs).centre, Purpose.DESIGN
+        ).inputs
+        noisy = decision.noise is None or decision.noise.evaluate(middle) != 0
+        return exact_first and noisy, decision.cost.evaluate(middle)
+
+    options = [d for d in belief.evaluations if node in d.evaluate and belief.can_place(d.inputs)]
+    return min(options, key=rank) if len(options) > 1 else next(iter(options), None)
+
+
+def node_inputs(belief: Belief, decision: Decision, node: str, x: Tensor) -> Tensor:
+    return stack(by_name(decision, x), belief.problem.nodes[node].inputs)

@@ -1,0 +1,1 @@
+"""Experiments that must come before a stop."""

@@ -1,0 +1,61 @@
+"""One call of a Python function as an experiment."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from sbed.experiments.job import Failed, Job, Outcome, checked_values
+from sbed.experiments.runners.readout import STDERR, STDOUT
+from sbed.problem.functions import load_function
+from sbed.problem.runners import PythonFunction
+
+Solver = Callable[..., Any]
+_load_once = cache(load_function)
+
+
+def run_callable(job: Job, function: Solver) -> Outcome:
+    """A function that was handed over from Python runs in the caller's process."""
+    start = time.perf_counter()
+    try:
+        return Outcome(_call(job, function), seconds=time.perf_counter() - start)
+    except Failed as failure:
+        return Outcome(error=str(failure), seconds=time.perf_counter() - start)
+
+
+def run_function(job: Job, run: PythonFunction) -> dict[str, float]:
+    """A function that the spec names runs in a worker process, and what it prints is kept in its folder."""
+    with _printing_to(job.folder):
+        try:
+            return _call(job, _load_once(job.spec_folder, run))
+        except Failed as failure:
+            if failure.__cause__:
+                traceback.print_exception(failure.__cause__)
+            raise
+
+
+def _call(job: Job, function: Solver) -> dict[str, float]:
+    try:
+        returned = function(**job.inputs)
+    except (Exception, SystemExit) as fault:
+        raise Failed(f"{type(fault).__name__}: {fault}"[:1000]) from fault
+    return checked_values(returned, job.outputs)
+
+
+@contextmanager
+def _printing_to(folder: Path) -> Iterator[None]:
+    """At the level of file descriptors, so that compiled code and child processes are caught too."""
+    for descriptor, name in ((1, STDOUT), (2, STDERR)):
+        with (folder / name).open("ab") as file:
+            os.dup2(file.fileno(), descriptor)
+    try:
+        yield
+    finally:
+        for stream in (sys.stdout, sys.stderr):
+            with suppress(OSError, ValueError):
+                stream.flush()

@@ -1,0 +1,156 @@
+"""The numerical step as a run uses it: loaded when first needed, on one thread, and fed from the journal."""
+
+import gc
+import json
+import logging
+import sys
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import sbed
+from sbed.algorithm.state import State, Step
+from sbed.problem.records import Observation
+from sbed.store.errors import Refused
+from sbed.store.files import read_json, to_json
+from sbed.store.history import History
+from sbed.store.result import DETAILS, read_iteration
+from sbed.store.writing import RunStore
+
+if TYPE_CHECKING:
+    from sbed.algorithm.step import Stepper
+
+log = logging.getLogger("sbed")
+
+
+def load_stepper() -> "type[Stepper]":
+    """The garbage collector is held off meanwhile, as importing torch makes a great many objects and frees few."""
+    pause = gc.isenabled() and "torch" not in sys.modules
+    if pause:
+        gc.disable()
+    try:
+        from sbed.algorithm.step import Stepper
+    finally:
+        if pause:
+            gc.freeze()
+            gc.enable()
+    return Stepper
+
+
+@lru_cache(maxsize=1)
+def _thread_pools(loaded_modules: int) -> Any:
+    """Finding them takes milliseconds, so it is done again only when an import may have brought another."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+class Controller:
+    def __init__(self, store: RunStore) -> None:
+        self._store = store
+        self._carried: tuple[int, Mapping[str, Any]] | None = None  # into the iteration of this index
+        self._last: State | None = None
+
+    def iterate(self, slots: int) -> None:
+        """Make one step and store it. With no slots it only brings the figures up to date."""
+        self._last = state = self._state(slots)
+        step, fields = self._step(state)
+        choices = step.choices if slots else ()
+        if not (step.status or choices or state.pending):
+            raise RuntimeError("an iteration neither stopped nor chose an experiment")
+        self._store.record_iteration(fields, choices, slots)
+        if choices:
+            self._carried = state.index + 1, fields["carry"]
+
+    def describe(self) -> None:
+        """Store the report's numbers, unless they are current."""
+        stored = read_json(self._store.folder / DETAILS)
+        if stored and stored.get("mark") == self._store.history.mark:
+            return
+        state = self._last or self._state(1)
+        try:
+            with self._numerics() as stepper:
+                details = stepper.details(state)
+        except Exception as fault:  # a plot is never worth a run
+            log.warning("The numbers for the report's plots could not be computed: %r", fault)
+        else:
+            self._store.write_details(details)
+
+    def surprise(self, observation: Observation) -> float | None:
+        """In standard deviations of the belief that the other observations give."""
+        state = self._state(1)
+        others = tuple(seen for seen in state.observations if seen.id != observation.id)
+        with self._numerics() as stepper:
+            return stepper.surprise(replace(state, observations=others), observation)
+
+    @cached_property
+    def _stepper(self) -> "Stepper":
+        return load_stepper()(self._store.problem)
+
+    @contextmanager
+    def _numerics(self) -> Iterator["Stepper"]:
+        """One thread is fastest for these small matrices, and it makes sums repeat exactly."""
+        load_stepper()
+        import torch
+
+        from sbed.numerics.smc import ImpossibleDataError
+
+        threads = torch.get_num_threads()
+        torch.set_num_threads(1)
+        try:
+            with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
+                yield self._stepper
+        except ImpossibleDataError as fault:
+            raise Refused(
+                f"{fault}\n  The result is kept. To correct it: sbed tell {self._store.folder} ID VALUE --replace"
+            ) from None
+        finally:
+            torch.set_num_threads(threads)
+
+    def _step(self, state: State) -> tuple[Step, dict[str, Any]]:
+        with self._numerics() as stepper:
+            start = time.perf_counter()
+            step = stepper.step(state)
+        return step, {
+            **step.result,
+            **step.log,
+            "status": step.status,
+            "reason": step.reason,
+            "warnings": list(step.warnings),
+            "version": sbed.__version__,
+            "figures": list(step.result),
+            "seconds": time.perf_counter() - start,
+            "carry": json.loads(to_json(step.carry)),  # exactly what a continued run will read
+        }
+
+    def _state(self, slots: int) -> State:
+        history = self._store.history
+        if self._carried is None or self._carried[0] != history.index:
+            self._carried = history.index, self._carry_into(history)
+        return _state_of(history, slots, self._carried[1])
+
+    def _carry_into(self, history: History) -> Mapping[str, Any]:
+        """From the last iteration's file. Files that are lost or damaged are made again from the journal."""
+        store = self._store
+        carry: Mapping[str, Any] = {}
+        lost: list[tuple[History, Mapping[str, Any]]] = []
+        while history.carry_holds:
+            if iteration := read_iteration(store.folder, history, history.index - 1):
+                carry = iteration["carry"] if iteration["version"] == sbed.__version__ else {}  # its layout is private
+                break
+            round_ = history.rounds[-1]
+            history = History.of(store.journal.records[: round_["n"] - 1])
+            lost.append((history, round_))
+        if lost:
+            log.info("Rebuilding the logs of %d iterations from the journal.", len(lost))
+        for before, round_ in reversed(lost):
+            _, fields = self._step(_state_of(before, round_["slots"], carry))
+            carry = store.write_iteration(before, fields | {"status": None}, round_["requests"])["carry"]
+        return carry
+
+
+def _state_of(history: History, slots: int, carry: Mapping[str, Any]) -> State:
+    return State(history.seed, history.index, history.observations, tuple(history.pending.values()), slots, carry)

@@ -1,0 +1,84 @@
+"""Algorithm 1: estimate, choose, run, record, until a rule says stop or a person is needed."""
+
+import logging
+from collections.abc import Callable
+from typing import Any
+
+from sbed.experiments.lab import Lab, Resources
+from sbed.lifecycle.controller import Controller
+from sbed.problem.status import Status
+from sbed.store.fingerprint import fingerprint
+from sbed.store.result import closing_status, hopeless_failures
+from sbed.store.writing import RunStore
+
+Progress = Callable[[dict[str, Any]], None]
+SLOW = 20.0  # seconds of experiments between refreshes of the report's numbers in a live run
+log = logging.getLogger("sbed")
+
+
+def drive(
+    store: RunStore, controller: Controller, resources: Resources, progress: Progress | None, *, details: bool = True
+) -> None:
+    """Every branch depends on the journal alone, so a run that is continued takes the path of an unbroken one."""
+    problem, history = store.problem, store.history
+    recorder = _Recorder(store, progress)
+    store.write_result(live=True)
+    with Lab(problem, history.seed, store.folder, resources) as lab:
+        while not closing_status(history, store.latest):
+            if not hopeless_failures(problem, history, None):  # else what is still running may yet prove the solver
+                lab.start(history.pending, history.retried)
+                slots = problem.design.batch - len(history.pending)
+                if not history.pending or (slots > 0 and lab.has_idle_worker):
+                    controller.iterate(slots)  # estimate and choose; the requests are now on disk
+                    lab.start(history.pending, history.retried)
+                    recorder.publish()
+            if not lab.busy:
+                break
+            if details and recorder.details_are_due():
+                controller.describe()
+            recorder.record_finished(lab)  # the outcomes are on disk before anything is computed from them
+    if store.result(live=False)["status"] == Status.WAITING and not store.figures_are_current:
+        controller.iterate(slots=0)  # a person is needed, and should see what the results so far say
+    result = store.write_result(live=False)
+    if details and result["status"] != Status.SOLVER_FAILED:
+        controller.describe()
+
+
+class _Recorder:
+    """Takes outcomes to the journal, and news to whoever watches."""
+
+    def __init__(self, store: RunStore, progress: Progress | None) -> None:
+        self._store, self._progress = store, progress
+        self._seconds = 0.0
+        problem = store.problem
+        self._solvers = {name: fingerprint(d.run, problem.folder) for name, d in problem.decisions.items()}
+        for name, before in store.history.solvers.items():
+            if self._solvers.get(name) not in (None, before):
+                store.record_warning(
+                    f"The solver files of `{name}` were changed after it had given results, and those results are still"
+                    " in use. If it now computes something else, start a new run with another --out."
+                )
+
+    def publish(self) -> None:
+        result = self._store.write_result(live=True)
+        if self._progress:
+            self._progress(result)
+
+    def record_finished(self, lab: Lab) -> None:
+        """Wait for one experiment, and take every other that has ended."""
+        finished = lab.collect(block=True)
+        while finished:
+            observation, seconds = finished
+            self._store.record_outcome(observation, seconds=seconds, solver=self._solvers[observation.choice.decision])
+            self._seconds += seconds
+            if observation.error:
+                log.info("Experiment %d failed: %s", observation.id, observation.error.splitlines()[0])
+            finished = lab.collect(block=False)
+            if seconds > 0.2 and not finished and self._store.history.pending:
+                self.publish()
+
+    def details_are_due(self) -> bool:
+        due = self._seconds >= SLOW
+        if due:
+            self._seconds = 0.0
+        return due

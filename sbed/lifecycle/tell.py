@@ -1,0 +1,170 @@
+"""A result from a person: checked, recorded, and only then compared with the belief."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from sbed.experiments.job import Failed, checked_values
+from sbed.experiments.pricing import cost_of, noise_of
+from sbed.lifecycle.controller import Controller
+from sbed.problem.errors import listed, quoted, suggestion
+from sbed.problem.records import Choice, Observation, Purpose
+from sbed.problem.types import Problem
+from sbed.store.errors import Refused
+from sbed.store.writing import RunStore
+
+# In standard deviations. A young surrogate is often too sure of itself, so a node's value gets more room.
+SURPRISING_MEASUREMENT, SURPRISING_EVALUATION = 5.0, 10.0
+Values = float | Sequence[float] | Mapping[str, float]
+
+
+@dataclass(frozen=True)
+class Told:
+    experiment: int | str  # an id, or the decision of a result that nobody asked for
+    values: Values | None = None
+    failed: str | None = None  # why
+    inputs: Mapping[str, float] = field(default_factory=dict)  # those that were not as asked
+    replace: bool = False
+    cost: float | None = None
+    noise: float | None = None
+
+
+def record_told(store: RunStore, controller: Controller, results: Sequence[Told]) -> None:
+    """One bad result refuses them all, before any is recorded."""
+    observations: dict[int, Observation] = {}
+    unasked = _first_unasked_id(store, results)
+    for told in results:
+        number = unasked if isinstance(told.experiment, str) else told.experiment
+        unasked += isinstance(told.experiment, str)
+        if number in observations:
+            raise Refused(f"experiment {number} is given twice\n  Fix: give each experiment once")
+        observations[number] = _checked(store, told, number)
+    for observation in observations.values():
+        if observation != store.history.finished.get(observation.id):
+            store.record_outcome(observation, told=True)
+    for observation in observations.values():
+        if not observation.failed and (doubt := _doubt(store, controller, observation)):
+            fix = f"If it is a typing mistake, correct it with `sbed tell DIR {observation.id} VALUE --replace`."
+            store.record_warning(f"Experiment {observation.id}: {doubt}. {fix}", about=observation.id)
+
+
+def _first_unasked_id(store: RunStore, results: Sequence[Told]) -> int:
+    """A `tell` that was killed may be repeated: the same results, with no iteration since, are not counted twice."""
+    history = store.history
+    unasked = [told for told in results if isinstance(told.experiment, str)]
+    first = history.next_id - len(unasked)
+    repeated = not store.figures_are_current and all(
+        history.finished.get(number) == _observation(store, told, number) for number, told in enumerate(unasked, first)
+    )
+    return first if repeated else history.next_id
+
+
+def _checked(store: RunStore, told: Told, number: int) -> Observation:
+    observation = _observation(store, told, number)
+    earlier = store.history.finished.get(number)
+    if told.replace and earlier is None:
+        raise Refused(f"experiment {told.experiment} has no result to replace\n  Fix: check the id, or drop --replace")
+    if earlier not in (None, observation) and not told.replace:
+        assert earlier
+        had = "failed" if earlier.failed else ", ".join(f"{name} = {x:.10g}" for name, x in earlier.values.items())
+        raise Refused(
+            f"experiment {number} already has a result ({had})\n"
+            f"  Fix: add --replace to correct it, or see what is pending with `sbed ask {store.folder}`"
+        )
+    return observation
+
+
+def _observation(store: RunStore, told: Told, number: int) -> Observation:
+    problem = store.problem
+    choice = _choice(store, told)
+    outputs = problem.decisions[choice.decision].outputs
+    if (told.values is None) == (told.failed is None):
+        fault = "has no value" if told.values is None else "cannot both fail and have a value"
+        raise Refused(f"experiment {told.experiment} {fault}\n  Fix: give {listed(outputs)}, or --failed alone")
+    for name, amount in (("cost", told.cost), ("noise", told.noise)):
+        if amount is not None and not (math.isfinite(amount) and amount >= 0):
+            raise Refused(f"the {name} is {amount}\n  Fix: give a finite number that is not negative")
+    cost, noise = told.cost, told.noise
+    earlier = None if isinstance(told.experiment, str) else store.history.finished.get(number)
+    if earlier and earlier.choice == choice:  # a corrected value was paid for, and measured, as before
+        cost, noise = earlier.cost if cost is None else cost, earlier.noise if noise is None else noise
+    return Observation(
+        number,
+        choice,
+        {} if told.values is None else _values(told.values, outputs),
+        cost_of(problem, choice) if cost is None else float(cost),
+        noise_of(problem, choice) if noise is None else float(noise),
+        told.failed,
+    )
+
+
+def _choice(store: RunStore, told: Told) -> Choice:
+    history, decisions = store.history, store.problem.decisions
+    if isinstance(told.experiment, str):
+        if told.experiment not in decisions:
+            hint = suggestion(told.experiment, decisions) if decisions else "this problem has no decisions"
+            raise Refused(f"{quoted(told.experiment)} is neither an experiment's id nor a decision\n  Fix: {hint}")
+        asked = Choice(told.experiment, purpose=Purpose.UNASKED)
+    elif told.experiment in history.finished:
+        asked = history.finished[told.experiment].choice
+    elif told.experiment in history.pending:
+        asked = history.pending[told.experiment]
+    else:
+        pending = f"pending: {', '.join(map(str, history.pending))}" if history.pending else "none is pending"
+        raise Refused(
+            f"there is no experiment {told.experiment}; {pending}\n  Fix: give an id from `sbed ask {store.folder}`,"
+            " or for a result that nobody asked for, the decision's name with --input NAME=VALUE"
+        )
+    names = decisions[asked.decision].inputs
+    for name in told.inputs:
+        if name not in names:
+            hint = suggestion(name, names) if names else "leave --input out, as a measurement has none"
+            raise Refused(f"{quoted(name)} is not an input of {quoted(asked.decision)}\n  Fix: {hint}")
+    inputs = {**asked.inputs, **told.inputs}
+    if missing := [name for name in names if name not in inputs]:
+        raise Refused(f"the inputs {listed(missing)} are missing\n  Fix: give each as --input {missing[0]}=VALUE")
+    try:
+        return Choice(asked.decision, checked_values(inputs, names), asked.purpose)
+    except Failed as fault:
+        raise Refused(f"the input {fault}\n  Fix: give a finite number") from None
+
+
+def _values(values: Values, outputs: tuple[str, ...]) -> dict[str, float]:
+    for name in values if isinstance(values, Mapping) else ():
+        if name not in outputs:
+            raise Refused(f"{quoted(name)} is not an output of this experiment\n  Fix: {suggestion(name, outputs)}")
+    try:
+        return checked_values(values, outputs)
+    except Failed as fault:
+        raise Refused(
+            f"{fault}\n  Fix: give a finite number for {listed(outputs)}, or --failed if the experiment gave none"
+        ) from None
+
+
+def _doubt(store: RunStore, controller: Controller, observation: Observation) -> str | None:
+    if doubt := _conflict(observation, store.history.observations) or _out_of_bounds(store.problem, observation):
+        return doubt
+    surprise = controller.surprise(observation)
+    limit = SURPRISING_EVALUATION if observation.choice.inputs else SURPRISING_MEASUREMENT
+    if surprise is None or abs(surprise) <= limit:
+        return None
+    values = ", ".join(f"{name} = {value:.6g}" for name, value in observation.values.items())
+    return f"{values} lies far outside the belief, {abs(surprise):.3g} standard deviations from what was expected"
+
+
+def _conflict(observation: Observation, others: Sequence[Observation]) -> str | None:
+    for other in others:
+        if observation.noise == other.noise == 0 and observation.choice.inputs == other.choice.inputs != {}:
+            for name in observation.values.keys() & other.values.keys():
+                if not math.isclose(observation.values[name], other.values[name], rel_tol=1e-6):
+                    return f"{name} conflicts with experiment {other.id}, which has the same inputs and no noise"
+    return None
+
+
+def _out_of_bounds(problem: Problem, observation: Observation) -> str | None:
+    for name in problem.decisions[observation.choice.decision].evaluate:
+        node = problem.unknown_nodes[name]
+        for key, (low, high) in zip(node.inputs, node.bounds, strict=True):
+            if not low <= observation.choice.inputs[key] <= high:
+                return f"{key} = {observation.choice.inputs[key]:.6g} is outside the bounds of {name}"
+    return None

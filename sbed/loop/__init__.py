@@ -1,1 +1,0 @@
-"""The loop of Algorithm 1, and studies over many seeds."""

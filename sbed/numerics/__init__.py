@@ -1,0 +1,1 @@
+"""Linear algebra, seeded sampling and sequential Monte Carlo."""

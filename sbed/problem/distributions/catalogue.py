@@ -1,0 +1,75 @@
+"""Which family and which form a spec means."""
+
+import re
+import unicodedata
+from collections.abc import Collection
+
+from sbed.problem.distributions import extremes, families, shaped
+from sbed.problem.distributions.families import Family, Form
+from sbed.problem.errors import Invalid, listed, quoted, suggestion
+
+FAMILIES: dict[str, Family] = {
+    "normal": families.Normal(),
+    "lognormal": families.Lognormal(),
+    "gumbel": families.Gumbel(1.0),
+    "gumbel_min": families.Gumbel(-1.0),
+    "weibull": extremes.PowerOfExponential(1.0),
+    "frechet": extremes.PowerOfExponential(-1.0),
+    "gev": extremes.Gev(),
+    "gamma": shaped.Gamma(),
+    "beta": shaped.Beta(),
+    "rayleigh": extremes.Rayleigh(),
+    "triangular": shaped.Triangular(),
+    "student_t": shaped.StudentT(),
+    "logistic": families.Logistic(),
+    "exponential": families.Exponential(),
+    "uniform": families.Uniform(),
+    "constant": families.Constant(),
+}
+ALIASES = {
+    "normal": ("gaussian", "gauss", "norm", "n"),
+    "lognormal": ("lognorm", "logn", "ln"),
+    "gumbel": ("gumbel_max", "gumbel_r", "gumbel_largest", "ev1", "type1_largest"),
+    "gumbel_min": ("gumbel_l", "gumbel_smallest", "type1_smallest"),
+    "weibull": ("weibull_min", "weibull2", "weibull3", "type3_smallest"),
+    "frechet": ("invweibull", "inverse_weibull", "type2_largest"),
+    "gev": ("generalized_extreme_value", "generalised_extreme_value"),  # not scipy's genextreme: its sign differs
+    "triangular": ("triangle", "triang"),
+    "student_t": ("t", "student", "students_t"),
+    "exponential": ("exp", "expon", "shifted_exponential"),
+    "uniform": ("rectangular", "unif", "u"),
+    "constant": ("deterministic", "fixed", "const", "dirac"),
+}
+SPREADS = ("std", "cov", "variance")
+POSITIVE_KEYS = (*SPREADS, "log_std", "scale", "rate", "dof", "alpha", "beta")
+
+
+def _plain(name: str) -> str:
+    return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
+
+
+_BY_SPELLING = {_plain(alias): name for name in FAMILIES for alias in (name, *ALIASES.get(name, ()))}
+
+
+def family_named(written: str) -> str:
+    if _plain(written) not in _BY_SPELLING:
+        raise Invalid(f"{quoted(written)} is not a distribution", suggestion(written, FAMILIES))
+    return _BY_SPELLING[_plain(written)]
+
+
+def form_with(family: str, keys: Collection[str]) -> Form:
+    spreads = [key for key in keys if key in SPREADS]
+    if len(spreads) > 1:
+        raise Invalid(f"{listed(spreads)} each give the spread", "keep one of them")
+    given = {"std" if key in SPREADS else key for key in keys}
+    forms = FAMILIES[family].forms
+    for form in forms:
+        if given - set(form.defaults) == set(form.keys):
+            return form
+    problem = f"{family} cannot be given by {listed(keys)}" if keys else f"{family} needs its values"
+    fix = f"give {'; or '.join(map(describe_form, forms))}"
+    raise Invalid(problem, fix + (" (`cov` or `variance` may stand for `std`)" if "`std`" in fix else ""))
+
+
+def describe_form(form: Form) -> str:
+    return listed(form.keys) + (f", with or without {listed(form.defaults)}" if form.defaults else "")

@@ -1,0 +1,1 @@
+"""The formulas that a spec may use."""

@@ -1,0 +1,189 @@
+"""A spec to a checked, frozen Problem."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from sbed.problem import limits
+from sbed.problem.errors import Fault, Invalid, SpecError, quoted
+from sbed.problem.expressions.expression import Expression
+from sbed.problem.expressions.syntax import read_number
+from sbed.problem.runners import PythonFunction
+from sbed.problem.types import Design, KnownNode, Problem, Row, Stop, UnknownNode
+from sbed.spec import fields
+from sbed.spec.copula import read_copula
+from sbed.spec.data import read_data
+from sbed.spec.decisions import read_decisions
+from sbed.spec.document import Table, parse_document, write_document
+from sbed.spec.nodes import read_nodes
+from sbed.spec.overrides import overridden
+from sbed.spec.quantities import read_constants, read_parameters, read_variables
+from sbed.spec.reader import Reader, S
+from sbed.spec.review import review
+from sbed.spec.runners import check_runner_files
+from sbed.spec.schema import FORMAT, DesignSpec, ReferenceSpec, Spec, StopSpec
+from sbed.spec.text import read_text
+
+PAPER_DESIGN = Design(preset="paper", criterion="h3", cost_rule="product", proposal="design_points")
+
+
+def load_problem(path: str | Path, overrides: Sequence[str] = ()) -> Problem:
+    """Read and check a spec file, and see that the files it names are there. Raises SpecError."""
+    reader = _open(read_spec(path), str(path), overrides)
+    return _build(reader, Path(path).absolute().parent, None)
+
+
+def read_spec(path: str | Path, overrides: Sequence[str] = ()) -> str:
+    """The spec's text with the overrides applied; the user's own where there are none."""
+    try:
+        text = read_text(Path(path), limits.SPEC_BYTES, words_matter=True)
+    except Invalid as error:
+        raise SpecError([Fault(str(path), None, "", error.problem, error.fix)]) from None
+    return apply_overrides(text, overrides, source=str(path))
+
+
+def apply_overrides(text: str, overrides: Sequence[str], *, source: str = "problem.yaml") -> str:
+    if not overrides:
+        return text
+    reader = _open(text, source, overrides)
+    reader.finish()  # rewriting would hide a repeated key or a decimal comma
+    return write_document(reader.tree)
+
+
+def parse_problem(
+    text: str,
+    *,
+    folder: Path,
+    source: str = "problem.yaml",
+    data: Mapping[str, Sequence[Row]] | None = None,
+    overrides: Sequence[str] = (),
+) -> Problem:
+    """Check a spec's text. With `data`, which replaces the CSV files, no file is looked at."""
+    return _build(_open(text, source, overrides), Path(folder), data)
+
+
+def data_rows(problem: Problem) -> dict[str, tuple[Row, ...]]:
+    """All earlier data, as `parse_problem` takes it."""
+    return {**{name: node.data for name, node in problem.unknown_nodes.items() if node.data}, **problem.measurements}
+
+
+def _open(text: str, source: str, overrides: Sequence[str]) -> Reader:
+    tree, faults = parse_document(text, source)
+    if not isinstance(tree, Table):
+        problem = "the spec is empty" if tree is None else "the spec is not a mapping of keys"
+        raise SpecError([Fault(source, 1, "", problem, "start from `sbed init starter`")])
+    return Reader(overridden(tree, overrides), source, faults)
+
+
+def _build(reader: Reader, folder: Path, data: Mapping[str, Sequence[Row]] | None) -> Problem:
+    _check_top_level(reader)
+    constant_entries = reader.define("constants", limits.CONSTANTS)
+    variable_entries = reader.define("variables", limits.VARIABLES)
+    parameter_entries = reader.define("parameters", limits.PARAMETERS)
+    node_entries = reader.define("nodes", limits.NODES)
+
+    read_constants(reader, constant_entries)
+    parameters = read_parameters(reader, parameter_entries)
+    variables = read_variables(reader, variable_entries, parameters)
+    copula = read_copula(reader, variables)
+    nodes = read_nodes(reader, node_entries)
+    limit_state = reader.formula(("limit_state",), reader.tree["limit_state"]) if "limit_state" in reader.tree else None
+    reader.defined(("limit_state",), limit_state.ordered_names if limit_state else ())
+    decisions = read_decisions(reader, nodes)
+    _check_learnable(reader, nodes)
+    design = _settings(reader, DesignSpec, "design")
+    stop = Stop(**_settings(reader, StopSpec, "stop"))
+    reference = _settings(reader, ReferenceSpec, "reference").get("pf")
+    name, description = _text(reader, "name"), _text(reader, "description")
+
+    problem = Problem(
+        name=name,
+        description=description,
+        constants=reader.constants,
+        variables=variables,
+        copula=copula,
+        parameters=parameters,
+        measurements={},
+        nodes=nodes,
+        limit_state=limit_state or Expression.of(math.nan),
+        decisions=decisions,
+        design=replace(PAPER_DESIGN if design.get("preset") == "paper" else Design(), **design),
+        stop=stop,
+        reference=reference,
+        folder=folder,
+    )
+    if data is None:
+        _check_files(reader, problem)
+    problem = read_data(reader, _sound_part(problem), data)
+    review(reader, problem)
+    reader.finish()
+    return replace(problem, warnings=tuple(reader.warnings))
+
+
+def _sound_part(problem: Problem) -> Problem:
+    """Without whatever rests on a faulty entry, so that the rest can still be checked. Its faults are on record."""
+    sound = {*problem.variables, *problem.parameters}
+    for name, node in problem.nodes.items():
+        if sound.issuperset(node.inputs):
+            sound.add(name)
+    nodes = {name: node for name, node in problem.nodes.items() if name in sound}
+    decisions = {name: decision for name, decision in problem.decisions.items() if sound.issuperset(decision.outputs)}
+    return replace(problem, nodes=nodes, decisions=decisions)
+
+
+def _check_top_level(reader: Reader) -> None:
+    written = reader.tree.get("format", str(FORMAT))
+    version = read_number(written) if isinstance(written, str) else None
+    if version is not None and version > FORMAT:
+        problem = f"this spec has format {written}, and this sbed reads up to format {FORMAT}"
+        reader.fault(("format",), problem, "upgrade sbed")
+        reader.finish()
+    if version != FORMAT:
+        reader.fault(("format",), f"{quoted(written)} is not a format", f"write `format: {FORMAT}`, or leave it out")
+    for name in reader.tree:
+        if name not in Spec.model_fields and not name.startswith("x-"):
+            reader.unknown_key((name,), Spec.model_fields)
+    if not reader.tree.get("variables"):
+        reader.fault(("variables",), "is missing", "add at least one, as in `R: {dist: normal, mean: 5, std: 1}`")
+    if "limit_state" not in reader.tree:
+        reader.fault(("limit_state",), "is missing", "add a formula that is <= 0 on failure, as in `R - S`")
+
+
+def _settings(reader: Reader, model: type[S], key: str) -> dict[str, Any]:
+    raw = reader.tree.get(key)
+    section = None if raw is None else reader.section(model, (key,), raw)
+    return section.given() if section else {}
+
+
+def _text(reader: Reader, key: str) -> str:
+    with reader.at(key):
+        return fields.text(reader.tree.get(key) or "").strip()
+    return ""
+
+
+def _check_learnable(reader: Reader, nodes: Mapping[str, KnownNode | UnknownNode]) -> None:
+    """Goes by the decisions as written, so that a fault in one is not also laid on its node."""
+    written = reader.tree.get("decisions")
+    named: list[Any] = []
+    for raw in written.values() if isinstance(written, dict) else ():
+        evaluated = raw.get("evaluate") if isinstance(raw, dict) else None
+        named += evaluated if isinstance(evaluated, list) else [evaluated]
+    evaluated = {name.strip() for name in named if isinstance(name, str)}
+    for name, node in nodes.items():
+        if isinstance(node, UnknownNode) and name not in evaluated and not reader.tree["nodes"][name].get("data"):
+            fix = f"add a decision with `evaluate: {name}`, or give the node `data`"
+            reader.fault(("nodes", name), "is unknown, but has neither a decision nor `data`", fix)
+
+
+def _check_files(reader: Reader, problem: Problem) -> None:
+    files: list[tuple[tuple[str, ...], str]] = []
+    for name, node in problem.nodes.items():
+        if isinstance(node, KnownNode) and isinstance(node.formula, PythonFunction):
+            files.append((("nodes", name, "python"), node.formula.file))
+        elif isinstance(node, UnknownNode) and isinstance(node.surrogate.kernel, PythonFunction):
+            files.append((("nodes", name, "surrogate", "kernel"), node.surrogate.kernel.file))
+    for key, file in files:
+        reader.needs_file(key, problem.folder, file)
+    check_runner_files(reader, problem)

@@ -1,0 +1,164 @@
+"""Reads the parts of a document, and gathers the faults and warnings with their lines."""
+
+import os
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
+
+from sbed.problem import limits
+from sbed.problem.errors import MOST_SHOWN, Fault, Invalid, SpecError, listed, quoted, suggestion
+from sbed.problem.expressions.expression import Expression
+from sbed.problem.expressions.syntax import NAME, parse_expression
+from sbed.spec import fields, overrides
+from sbed.spec.document import FROM_OVERRIDE, Key, Table, dotted, line_of
+from sbed.spec.section import Section
+
+S = TypeVar("S", bound=Section)
+
+# What other tools call these keys, where the spelling gives no clue.
+_SYNONYMS = {
+    "dist": ("distribution", "type", "law", "pdf", "family"),
+    "mean": ("mu", "μ", "µ", "average"),
+    "std": ("sigma", "σ", "sd", "stdev", "stddev", "std_dev", "standard_deviation"),
+    "cov": ("cv", "coefficient_of_variation"),
+    "variance": ("var",),
+    "lower": ("min", "low", "a"),
+    "upper": ("max", "high", "b"),
+    "dof": ("df", "nu"),
+    "rate": ("lambda",),
+    "shape": ("k", "xi"),
+    "truncate": ("bounds",),
+    "pearson": ("rho", "r", "coefficient", "value"),
+    "limit_state": ("g", "performance_function"),
+    "expression": ("formula",),
+}
+_SHAPES = {
+    "dict_type": ("must be a mapping", "write {key: value, ...}"),
+    "list_type": ("must be a list", "write [first, second, ...]"),
+}
+
+
+class Reader:
+    def __init__(self, tree: Table, source: str, faults: Iterable[Fault] = ()) -> None:
+        self.tree, self.source = tree, source
+        self.faults = list(faults)
+        self.warnings: list[str] = []
+        self.constants: dict[str, float] = {}
+        self.kinds: dict[str, str] = {}  # every name that the spec defines, well or badly -> its section
+
+    def fault(self, key: Key, problem: str, fix: str) -> None:
+        line = line_of(self.tree, key)
+        source = overrides.SOURCE if line == FROM_OVERRIDE else self.source
+        self.faults.append(Fault(source, None if line == FROM_OVERRIDE else line, dotted(key), problem, fix))
+        if len(self.faults) > MOST_SHOWN:
+            self.finish()
+
+    def warn(self, key: Key, text: str) -> None:
+        self.warnings.append(f"{dotted(key)}: {text}")
+
+    def needs_file(self, key: Key, folder: Path, file: str) -> None:
+        if not os.path.isfile(folder / file):
+            self.fault(key, f"there is no file {quoted(file)}", "give its path from the spec's folder")
+
+    def finish(self) -> None:
+        if self.faults:
+            raise SpecError(sorted(self.faults, key=lambda f: (f.source != self.source, f.source, f.line or 0)))
+
+    @contextmanager
+    def at(self, *key: str | int) -> Iterator[None]:
+        """Record an Invalid raised in the block as a fault of this key, and go on after the block."""
+        try:
+            yield
+        except Invalid as error:
+            self.fault(key, error.problem, error.fix)
+
+    def unknown_key(self, key: Key, known: Collection[str]) -> None:
+        word = str(key[-1])
+        meant = [name for name, synonyms in _SYNONYMS.items() if word.lower() in synonyms and name in known]
+        self.fault(key, f"unknown key {quoted(word)}", suggestion(meant[0] if meant else word, known))
+
+    def section(self, model: type[S], key: Key, raw: Any) -> S | None:
+        """The mapping as a model, or None with its faults recorded."""
+        if not isinstance(raw, dict):
+            first = next(iter(model.model_fields))
+            self.fault(key, "must be a mapping", f"write {{{first}: ...}}, or put its keys on indented lines below")
+            return None
+        try:
+            return model.model_validate(dict(raw), context=self.constants)
+        except ValidationError as failure:
+            errors = failure.errors(include_url=False, include_input=False)
+        misspelt = any(error["type"] == "extra_forbidden" for error in errors)
+        for error in errors:
+            place = (*key, *error["loc"])
+            cause = error.get("ctx", {}).get("error")
+            if isinstance(cause, Invalid):
+                self.fault(place, cause.problem, cause.fix)
+            elif error["type"] == "extra_forbidden":
+                self.unknown_key(place, model.model_fields)
+            elif error["type"] == "missing":
+                if not misspelt:
+                    description = model.model_fields[str(place[-1])].description
+                    self.fault(place, "is missing", f"add {quoted(place[-1])}. {description}")
+            else:
+                self.fault(place, *_SHAPES.get(error["type"], (error["msg"], "see `sbed schema`")))
+        return None
+
+    def entries(self, section: str, most: int) -> dict[str, Any]:
+        """The entries of a top-level mapping of names."""
+        raw = self.tree.get(section)
+        if raw is None:
+            return {}
+        if not isinstance(raw, dict):
+            self.fault((section,), "must be a mapping of names", "write one `name: ...` a line, indented, with no `-`")
+            return {}
+        if len(raw) > most:
+            self.fault((section,), f"has {len(raw):,} entries; the limit is {most:,}", "make the problem smaller")
+            self.finish()
+        return raw
+
+    def define(self, section: str, most: int) -> dict[str, Any]:
+        """Like `entries`, for the sections whose names expressions use."""
+        defined = {}
+        for name, raw in self.entries(section, most).items():
+            key = (section, name)
+            if not NAME.fullmatch(name) or len(name) > limits.NAME_CHARACTERS:
+                fix = f"use up to {limits.NAME_CHARACTERS} letters, digits and _, and start with a letter"
+                self.fault(key, f"{quoted(name)} cannot be a name", fix)
+            elif name in self.kinds:
+                line = line_of(self.tree, (self.kinds[name], name))
+                self.fault(key, f"{quoted(name)} is also defined in {self.kinds[name]}, line {line}", "rename one")
+            elif name == "spec_dir" or (name in ("pi", "π") and section != "constants"):
+                self.fault(key, f"{quoted(name)} has a meaning of its own", "choose another name")
+            else:
+                self.kinds[name], defined[name] = section, raw
+        return defined
+
+    def formula(self, key: Key, raw: Any) -> Expression | None:
+        with self.at(*key):
+            return parse_expression(fields.text(raw), self.constants)
+        return None
+
+    def defined(self, key: Key, names: Iterable[str]) -> bool:
+        """Whether all the names are defined; each that is not is a fault."""
+        missing = [name for name in names if name not in self.kinds]
+        for name in missing:
+            fix = suggestion(name, self.kinds, "define it under constants, variables, parameters or nodes")
+            self.fault(key, f"{quoted(name)} is not defined", "for Euler's number write exp(1)" if name == "e" else fix)
+        return not missing
+
+    def uses_only(self, key: Key, expression: Expression, allowed: Collection[str], fix: str) -> bool:
+        others = [name for name in expression.ordered_names if name not in allowed]
+        # A constant is left unfolded only when it has a fault of its own.
+        barred = [name for name in others if self.kinds.get(name, "constants") != "constants"]
+        self.defined(key, others)
+        if barred:
+            self.fault(key, f"cannot depend on {listed(barred)}", fix)
+        return not others
+
+    def report_cycles(self, cycles: Iterable[list[str]]) -> None:
+        for cycle in cycles:
+            problem = f"depends on itself, in the cycle {' -> '.join(cycle)[:300]}"
+            self.fault((self.kinds[cycle[0]], cycle[0]), problem, "remove one of these dependences")

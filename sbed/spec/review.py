@@ -1,0 +1,131 @@
+"""Checks that need the whole problem: what can never work is a fault, and what looks unmeant is a warning."""
+
+import math
+
+from sbed.problem.errors import Invalid, listed, quoted
+from sbed.problem.expressions.expression import Expression
+from sbed.problem.graph import ancestors
+from sbed.problem.types import Decision, KnownNode, Problem
+from sbed.spec.document import Key
+from sbed.spec.reader import Reader
+
+
+def mean_point(problem: Problem) -> dict[str, float]:
+    """Each quantity at its mean (the median where there is none), and the nodes that formulas then give."""
+    values: dict[str, float] = {}
+    for name, law in problem.laws.items():
+        mean = law.moments(values)[0]
+        values[name] = mean if math.isfinite(mean) else law.from_normal(0, values)
+    for name, node in problem.nodes.items():
+        if isinstance(node, KnownNode) and isinstance(node.formula, Expression) and values.keys() >= node.formula.names:
+            values[name] = node.formula.evaluate(values)
+    return values
+
+
+def is_draw(problem: Problem, name: str) -> bool:
+    """Whether two exact measurements of the name may differ."""
+    sources = ancestors(problem, [name]) & problem.variables.keys()
+    return any(problem.variables[source].law.family != "constant" for source in sources)
+
+
+def check_measurable(problem: Problem, name: str, *, exact: bool) -> None:
+    if name in problem.unknown_nodes:
+        raise Invalid(f"{quoted(name)} is an unknown node", "use `evaluate` for it")
+    sources = ancestors(problem, [name])
+    if unknown := sorted(sources & problem.unknown_nodes.keys()):
+        fix = "evaluate that node, or measure something that formulas give from variables and parameters"
+        raise Invalid(f"{quoted(name)} cannot be measured, since it depends on the unknown {listed(unknown)}", fix)
+    if all(problem.parameters[source].law.family == "constant" for source in sources & problem.parameters.keys()):
+        fix = "make what is uncertain about it, such as its mean, a parameter"
+        raise Invalid(f"measuring {quoted(name)} teaches nothing, since it depends on no uncertain parameter", fix)
+    if exact and name not in problem.parameters and not is_draw(problem, name):
+        fix = "give the measurement a `noise`, or measure the parameter itself"
+        raise Invalid(f"{quoted(name)} depends on parameters alone, so it cannot be measured without noise", fix)
+
+
+def review(reader: Reader, problem: Problem) -> None:
+    means = mean_point(problem)
+    for decision in problem.decisions.values():
+        key = ("decisions", decision.name)
+        _review_prices(reader, key, problem, decision, means)
+        if decision.measure:
+            _review_measurement(reader, key, problem, decision, decision.measure)
+        else:
+            _review_evaluation(reader, key, problem, decision)
+    used = ancestors(problem, problem.limit_state.names)
+    is_whole = not reader.faults  # otherwise what seems absent may only be faulty
+    if is_whole and not any(law.family != "constant" for name, law in problem.laws.items() if name in used):
+        reader.fault(("limit_state",), "depends on nothing random", "write the margin, such as `resistance - load`")
+    if is_whole and problem.design.criterion in ("u", "eff") and not problem.unknown_nodes:
+        reader.fault(("design", "criterion"), "`u` and `eff` need an unknown node", "use `h1`, `h2` or `h3`")
+    _warn_of_unused(reader, problem, used)
+    _review_limit_state(reader, problem, means)
+
+
+def _review_prices(reader: Reader, key: Key, problem: Problem, decision: Decision, means: dict[str, float]) -> None:
+    point = {name: means[name] for name in decision.inputs if name in means}
+    for name in decision.evaluate:
+        node = problem.unknown_nodes[name]
+        for item, (low, high) in zip(node.inputs, node.bounds, strict=True):
+            if item in point:
+                point[item] = min(max(point[item], low), high)
+    for setting, formula, wanted in (("cost", decision.cost, "positive"), ("noise", decision.noise, "zero or more")):
+        if formula and point.keys() >= formula.names:
+            value = formula.evaluate(point)
+            if not (0 < value < math.inf or (value == 0 and setting == "noise")):
+                problem_text = f"must be {wanted}, but is {value:g}{' at the mean inputs' if formula.names else ''}"
+                reader.fault((*key, setting), problem_text, f"give a {setting} that is {wanted} for every input")
+
+
+def _review_measurement(reader: Reader, key: Key, problem: Problem, decision: Decision, name: str) -> None:
+    with reader.at(*key, "measure"):
+        check_measurable(problem, name, exact=decision.noise is not None and decision.noise.constant == 0)
+    sources = sorted(ancestors(problem, [name]) & problem.parameters.keys())
+    untold = [source for source in sources if problem.parameters[source].true_value is None]
+    if decision.run == "simulated" and untold:
+        fix = "add `true_value` to each of them, or use `run: manual`"
+        reader.fault((*key, "run"), f"`simulated` needs the `true_value` of {listed(untold)}", fix)
+
+
+def _review_evaluation(reader: Reader, key: Key, problem: Problem, decision: Decision) -> None:
+    nodes = [problem.unknown_nodes[name] for name in decision.evaluate]
+    if len(nodes) < 2:
+        return
+    if chained := sorted(ancestors(problem, decision.inputs) & set(decision.evaluate)):
+        fix = "give each node its own decision, or give them inputs that are known before the run"
+        reader.fault((*key, "evaluate"), f"{listed(chained)} is both a result of this run and behind its inputs", fix)
+    for name in decision.inputs:
+        bounds = [node.bounds[node.inputs.index(name)] for node in nodes if name in node.inputs]
+        if max(low for low, _ in bounds) >= min(high for _, high in bounds):
+            reader.fault((*key, "evaluate"), f"the nodes' bounds on {quoted(name)} do not overlap", "widen them")
+    for other in problem.decisions.values():
+        shared = set(other.evaluate) & set(decision.evaluate)
+        if decision.correlated and other.correlated and shared and set(other.evaluate) != set(decision.evaluate):
+            fix = "let correlated decisions evaluate either the same nodes or none in common"
+            reader.fault((*key, "correlated"), f"shares only some of its nodes with {quoted(other.name)}", fix)
+
+
+def _warn_of_unused(reader: Reader, problem: Problem, used: frozenset[str]) -> None:
+    measured = [*problem.measurements, *(name for item in problem.decisions.values() for name in item.outputs)]
+    useful = used.union(*(found for name in measured if (found := ancestors(problem, [name])) & used))
+    for section in ("variables", "parameters", "nodes"):
+        if unused := [name for name in getattr(problem, section) if name not in useful]:
+            reader.warn((section,), f"unused, since the limit state does not depend on them: {listed(unused)}.")
+
+
+def _review_limit_state(reader: Reader, problem: Problem, means: dict[str, float]) -> None:
+    formula = problem.limit_state
+    while formula.name and isinstance(node := problem.nodes.get(formula.name), KnownNode):
+        if not isinstance(node.formula, Expression):
+            break
+        formula = node.formula
+    if formula.is_comparison:
+        fix = "write a margin that is <= 0 on failure: `R - S` in place of `R < S` or `R - S <= 0`"
+        reader.fault(("limit_state",), "is a comparison, which would fail exactly where it is false", fix)
+    elif means.keys() >= problem.limit_state.names:
+        margin = problem.limit_state.evaluate(means)
+        if math.isnan(margin):
+            reader.warn(("limit_state",), "it is undefined at the mean point. Check roots, logarithms and divisions.")
+        elif margin <= 0:
+            text = f"the mean point already fails (g = {margin:.4g}). Failure is g <= 0: check the sign convention."
+            reader.warn(("limit_state",), text)

@@ -1,0 +1,21 @@
+"""What every section of a spec is built from."""
+
+from typing import Any
+
+from pydantic import BaseModel, ConfigDict, Field
+
+
+def key(description: str, default: Any = None) -> Any:
+    return Field(default_factory=lambda: default, description=description)
+
+
+def required(description: str) -> Any:
+    return Field(description=description)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+    def given(self) -> dict[str, Any]:
+        """The keys that the spec sets."""
+        return {name: value for name, value in self if name in self.model_fields_set and value is not None}

@@ -1,0 +1,1 @@
+"""Many seeds, scored."""

@@ -1,0 +1,151 @@
+"""Specs by seeds. Each run has a directory of its own, so a study continues where it stopped."""
+
+import hashlib
+import multiprocessing
+import os
+import signal
+import threading
+import time
+import traceback
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from concurrent.futures.process import BrokenProcessPool
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import sbed
+from sbed.experiments.cluster import cluster, result_of
+from sbed.experiments.job import SolverError
+from sbed.experiments.lab import Resources
+from sbed.experiments.processes.control import end_tree, tune_this_process
+from sbed.lifecycle.controller import Controller, load_stepper
+from sbed.lifecycle.drive import drive
+from sbed.lifecycle.open import begin
+from sbed.problem.errors import SpecError
+from sbed.problem.status import Status
+from sbed.store.errors import Refused, StoreError
+from sbed.store.files import FORMAT, read_json, to_json, write_json
+from sbed.store.fingerprint import fingerprint, node_fingerprints
+from sbed.store.spec import Spec, data_fields
+from sbed.store.writing import make_folder
+from sbed.studies.scores import Row, crashed_row, run_row, scored, summary
+
+ROW = "row.json"
+MOST_RUNS = 100_000
+StudyProgress = Callable[[Row, int, int], None]  # a finished run, how many are done, and how many there are
+
+
+@dataclass(frozen=True)
+class Task:
+    spec: Spec
+    seed: int
+    folder: Path
+
+
+def run_study(
+    specs: Sequence[Spec], seeds: Sequence[int], out: Path, resources: Resources, progress: StudyProgress | None
+) -> dict[str, Any]:
+    if not 0 < len(specs) * len(seeds) <= MOST_RUNS:
+        raise Refused(f"a study takes 1 to {MOST_RUNS:,} runs\n  Fix: give fewer seeds, and at least one spec and seed")
+    by_folder = {out.resolve() / _folder_name(_automatic(spec)): spec for spec in specs}
+    tasks = [Task(spec, seed, folder / f"seed-{seed}") for folder, spec in by_folder.items() for seed in seeds]
+    make_folder(out)
+    rows = {task.folder: _labelled(task, row) for task in tasks if (row := read_json(task.folder / ROW))}
+    for task, row in _run_all([task for task in tasks if task.folder not in rows], resources):
+        rows[task.folder] = _labelled(task, row)
+        if progress:
+            progress(rows[task.folder], len(rows), len(tasks))
+    runs = [rows[task.folder] for task in tasks]
+    problems = [summary(runs[start : start + len(seeds)]) for start in range(0, len(runs), len(seeds))]
+    document = {"format": FORMAT, "seeds": list(seeds), "problems": problems, "runs": runs}
+    write_json(out / "study.json", document, indent=2)
+    return document
+
+
+def _automatic(spec: Spec) -> Spec:
+    for name, decision in spec.problem.decisions.items():
+        if decision.run == "manual":
+            raise Refused(
+                f"{spec.file or spec.problem.name}: decisions.{name} needs a person, and a study cannot wait for one\n"
+                f"  Fix: give it a stand-in, such as `--set decisions.{name}.run=simulated` or an `expression`"
+            )
+    return spec
+
+
+def _folder_name(spec: Spec) -> str:
+    """Named after the content too, so that the results of an edited spec are never taken for this one's."""
+    problem = spec.problem
+    solvers = [fingerprint(decision.run, problem.folder) for decision in problem.decisions.values()]
+    content = [sbed.__version__, spec.text, data_fields(problem), solvers, node_fingerprints(problem)]
+    digest = hashlib.sha256(to_json(content).encode()).hexdigest()
+    return f"{Path(spec.file).stem or 'problem'}-{digest[:8]}"
+
+
+def _labelled(task: Task, row: Row) -> Row:
+    problem = task.spec.problem
+    labels = {"problem": problem.name or Path(task.spec.file).stem, "spec": task.spec.file, "folder": str(task.folder)}
+    return scored(labels | {key: value for key, value in row.items() if key != "format"}, problem.reference)
+
+
+def _run_all(tasks: Sequence[Task], resources: Resources) -> Iterator[tuple[Task, Row]]:
+    workers = min(resources.workers or 1, len(tasks))
+    if not tasks or (workers == 1 and not resources.scheduler):
+        yield from ((task, run_task(task)) for task in tasks)
+        return
+    with cluster(resources.scheduler) if resources.scheduler else _local_pool(workers) as pool:
+        futures = {pool.submit(run_task, task): task for task in tasks}
+        for future in as_completed(futures):
+            yield futures[future], result_of(future)
+
+
+def run_task(task: Task) -> Row:
+    """One run, without the reports. A fault ends that run alone, and it is tried again when the study is repeated."""
+    try:
+        load_stepper()
+        start = time.perf_counter()
+        with begin(task.folder, task.spec, task.seed) as store:
+            earlier = sum(iteration["seconds"] for iteration in store.snapshot().iterations)
+            drive(store, Controller(store), Resources(), None, details=False)
+            seconds = earlier + time.perf_counter() - start
+            run = store.snapshot()
+            row = run_row(run.result, run.iterations, seconds)
+            if row["status"] != Status.SOLVER_FAILED:
+                write_json(task.folder / ROW, row)
+            return row
+    except (SpecError, StoreError, SolverError) as fault:
+        return crashed_row(task.seed, str(fault))
+    except Exception:
+        return crashed_row(task.seed, traceback.format_exc())
+
+
+@contextmanager
+def _local_pool(workers: int) -> Iterator[Executor]:
+    others = set(multiprocessing.active_children())
+    pool = ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), _prepare_process)
+    try:
+        yield pool
+    except BrokenProcessPool:
+        raise SolverError(
+            "a process of the study ended without a word, perhaps for lack of memory\n  Fix: repeat the command, with"
+            " fewer --workers. A Python script must call `sbed.study` under `if __name__ == '__main__':`."
+        ) from None
+    finally:
+        for process in set(multiprocessing.active_children()) - others:  # also spares them torch's slow exit
+            if process.pid:
+                end_tree(process.pid)
+        pool.shutdown(cancel_futures=True)
+
+
+def _prepare_process() -> None:
+    def die_with_parent() -> None:
+        parent = multiprocessing.parent_process()
+        assert parent
+        parent.join()
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, lambda *_: None)  # the parent ends us; unlike SIG_IGN, solvers do not inherit this
+    os.dup2(2, 1)
+    tune_this_process()
+    threading.Thread(target=die_with_parent, daemon=True).start()
