@@ -1,0 +1,10 @@
+name: Finished run
+variables:
+  x: {dist: normal, mean: 0, std: 1}
+  y: {dist: normal, mean: 0, std: 1}
+nodes:
+  g: {inputs: [x, y]}
+limit_state: g
+decisions:
+  solve: {evaluate: g, run: {expression: 2.5 - (x + y) / 2**0.5 + 0.1 * (x - y)**2}}
+stop: {target: 0.02}
