@@ -7,6 +7,7 @@ from torch import Tensor
 
 from sbed.model import tensors
 from sbed.model.python_nodes import PythonNode
+from sbed.problem.correlation import correlation_root
 from sbed.problem.distributions.laws import Law
 from sbed.problem.distributions.marginal import Marginal
 from sbed.problem.expressions.expression import Expression
@@ -31,9 +32,8 @@ class Model:
         self._operations = tensors.GUARDED_OPERATIONS if has_branches else tensors.OPERATIONS
         self._laws = problem.laws
         self._fixed = {name: self._bind(law, {}) for name, law in self._laws.items() if not law.names}
-        self._mixing: Tensor | None = None
-        if problem.copula is not None:
-            self._mixing = torch.linalg.cholesky(torch.tensor(problem.copula, dtype=torch.float64)).T.contiguous()
+        # (D, D), with root @ root.T equal to the copula. It is triangular unless the copula is singular.
+        self.copula_root = None if problem.copula is None else torch.from_numpy(correlation_root(problem.copula))
 
     def parameters(self, z: Tensor) -> dict[str, Tensor]:
         """z (..., P), standard normal under the prior, to each parameter's values (...)."""
@@ -42,8 +42,8 @@ class Model:
 
     def variables(self, u: Tensor, parameters: Values) -> dict[str, Tensor]:
         """u (..., D), independent standard normal, to the variables; the parameters are passed along."""
-        if self._mixing is not None:
-            u = u @ self._mixing
+        if self.copula_root is not None:
+            u = u @ self.copula_root.T
         values = dict(parameters)
         for name, column in zip(self.problem.variables, u.unbind(-1), strict=True):
             values[name] = self._marginal(name, values).from_normal(column)

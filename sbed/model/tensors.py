@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -51,6 +51,26 @@ def where(condition: Tensor | bool, a: Real, b: Real) -> Real:
 
 def anywhere(condition: Tensor | bool) -> bool:
     return bool(condition.any()) if isinstance(condition, Tensor) else condition
+
+
+without_gradients = torch.no_grad
+
+
+def tracks_gradients(x: Real) -> bool:
+    return isinstance(x, Tensor) and x.requires_grad and torch.is_grad_enabled()
+
+
+def gradient_only(x: Tensor) -> Tensor:
+    """Zero, with the gradient of x."""
+    return x - x.detach()
+
+
+def staircase(x: Real, edges: Sequence[float], levels: Sequence[float]) -> Real:
+    if not isinstance(x, Tensor):
+        return floats.staircase(x, edges, levels)
+    steps = torch.bucketize(x.detach().contiguous(), torch.from_numpy(np.asarray(edges, dtype=float)))
+    flat = 0 * x.clamp(-1, 1)  # passes on NaN, and gives a gradient of zero in place of none
+    return torch.from_numpy(np.asarray(levels, dtype=float))[steps] + flat
 
 
 def outside(function: ArrayFunction, *arguments: Any) -> Real:

@@ -1,11 +1,13 @@
 """Correlations as the engineer states them, to the matrix of a normal copula (the Nataf model)."""
 
+import itertools
 import math
 import operator
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from sbed.problem import limits
+from sbed.problem.correlation import LEAST_PIVOT, valid_neighbour
 from sbed.problem.distributions.laws import Law
 from sbed.problem.errors import Invalid, listed, quoted
 from sbed.problem.expressions.expression import Expression
@@ -14,6 +16,9 @@ from sbed.spec.reader import Reader
 from sbed.spec.schema import CorrelationSpec
 
 _KINDS = ("pearson", "spearman", "normal")
+# How far a coefficient may move to make a singular matrix valid. Three decimals in 200 strips need about 0.004.
+_ROUND_OFF, _NOTICEABLE, _ROUNDING = 1e-12, 1e-3, 1e-2
+_AT_THE_LIMIT = 1e-6  # the quadrature's error in the reachable range
 _TERMS = 60
 _STEP = 0.1
 _GRID = [_STEP * i for i in range(-200, 201)]
@@ -51,6 +56,10 @@ def normal_coefficient(a: Expansion, b: Expansion, pearson: float) -> float:
     """The r of the copula that gives this Pearson coefficient, from Mehler's formula  pearson = Σₖ aₖ bₖ rᵏ."""
     weighted = list(map(operator.mul, _WEIGHTS, a.values))
     least, most = _dot(weighted, b.values[::-1]), _dot(weighted, b.values)
+    if abs(pearson - most) < _AT_THE_LIMIT and (pearson >= most or pearson == 1):
+        return 1.0
+    if abs(pearson - least) < _AT_THE_LIMIT and (pearson <= least or pearson == -1):
+        return -1.0
     if not least < pearson < most:
         problem = f"no correlation of {pearson:g} is possible between these two distributions"
         raise Invalid(problem, f"the reachable range is {least:.4g} to {most:.4g}; stay inside it, or use `spearman`")
@@ -98,12 +107,22 @@ def read_copula(reader: Reader, variables: Mapping[str, Variable]) -> tuple[tupl
     def matrix(names: Sequence[str]) -> tuple[tuple[float, ...], ...]:
         return tuple(tuple(coefficients.get(frozenset((a, b)), 0.0) for b in names) for a in names)
 
-    if len(reader.faults) == count and (size := _indefinite_size(matrix(linked))):
-        problem = (
-            f"the coefficients among {listed(linked[:size])} cannot all hold: "
-            "the normal copula's matrix is not positive definite after the Nataf correction"
-        )
-        reader.fault(("correlation",), problem, "weaken them, or give the missing pairs, which count as 0")
+    if len(reader.faults) == count and (size := _definite_size(matrix(linked))) < len(linked):
+        valid, change = valid_neighbour(matrix(linked))
+        if change > _ROUNDING:
+            ends = range(size + 1, len(linked) + 1)
+            size = next(end for end in ends if valid_neighbour(matrix(linked[:end]))[1] > _ROUNDING)
+            problem = (
+                f"the coefficients among {listed(linked[:size])} cannot all hold: "
+                "the normal copula's matrix is not positive definite after the Nataf correction, nor nearly so"
+            )
+            reader.fault(("correlation",), problem, "weaken them, or give the missing pairs, which count as 0")
+        elif change > _ROUND_OFF:
+            for i, j in itertools.combinations(range(len(linked)), 2):
+                coefficients[frozenset((linked[i], linked[j]))] = valid[i][j]
+            if change > _NOTICEABLE:
+                text = f"the coefficients cannot quite all hold, so they were moved by up to {change:.1g}."
+                reader.warn(("correlation",), f"{text} If they are rounded, give more digits.")
     return matrix(list(variables))
 
 
@@ -132,20 +151,22 @@ def _converted(kind: str, value: float, laws: list[Law], expansions: dict[Law, E
         if standard.names:
             problem = f"the Nataf correction would change with {listed(sorted(law.names))}"
             raise Invalid(problem, "use `spearman` or `normal`")
+        if law.outcomes or law.components:
+            raise Invalid(f"there is no Nataf correction for `dist: {law.family}`", "use `spearman` or `normal`")
         if law not in expansions:
             expansions[law] = Expansion.of(standard)
     return normal_coefficient(expansions[laws[0]], expansions[laws[1]], value)
 
 
-def _indefinite_size(matrix: Sequence[Sequence[float]]) -> int:
-    """The size of the first leading block at which Cholesky's method breaks down, or 0."""
+def _definite_size(matrix: Sequence[Sequence[float]]) -> int:
+    """The size of the largest leading block that Cholesky's method factors."""
     factor: list[list[float]] = []
     for i, entries in enumerate(matrix):
         row: list[float] = []
         for j, earlier in enumerate(factor):
             row.append((entries[j] - _dot(row, earlier)) / earlier[j])
         pivot = entries[i] - _dot(row, row)
-        if pivot < 1e-10:
-            return i + 1
+        if pivot < LEAST_PIVOT:
+            return i
         factor.append([*row, math.sqrt(pivot)])
-    return 0
+    return len(matrix)

@@ -105,7 +105,9 @@ def _check_measurements(problem: Problem, name: str, rows: Sequence[Row]) -> Non
     exact = [row.value for row in rows if row.noise == 0]
     check_measurable(problem, name, exact=bool(exact))
     if exact and name in problem.parameters:
-        low, high = problem.parameters[name].law.support()
+        low, high = problem.parameters[name].law.ends()
         if not low <= exact[0] <= high:
             fault = f"the noise-free value {exact[0]:g} is outside the prior's range, {low:g} to {high:g}"
             raise Invalid(fault, "widen the prior, or give the measurement's noise")
+        if exact[0] not in (problem.parameters[name].law.support or exact):
+            raise Invalid(f"the prior never takes {exact[0]:g}", "add it to the prior, or give the measurement's noise")

@@ -1,7 +1,7 @@
 """The kinds of value in a spec: how each is read from its text, and how the JSON Schema shows it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
 
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo, WithJsonSchema
@@ -48,6 +48,10 @@ def _constant(expression: Expression) -> float:
     if expression.constant is None:
         raise Invalid(f"must be a number, but uses {listed(expression.ordered_names)}", "use numbers and constants")
     return expression.constant
+
+
+def fixed_number(raw: Any, constants: Mapping[str, float]) -> float:
+    return _constant(parse_expression(text(raw), constants))
 
 
 def _interval(raw: Any, info: ValidationInfo) -> tuple[Expression, Expression]:
@@ -134,4 +138,5 @@ Number = Annotated[float, number(math.isfinite, "finite")]
 Positive = Annotated[float, number(lambda x: x > 0, "positive")]
 Positives = Annotated[list[Positive], BeforeValidator(_as_list), _one_or_many(NUMERIC)]
 Probability = Annotated[float, number(lambda p: 0 < p < 1, "between 0 and 1", percent=True)]
-Coefficient = Annotated[float, number(lambda r: -1 < r < 1, "strictly between -1 and 1", percent=True)]
+Coefficient = Annotated[float, number(lambda r: -1 <= r <= 1, "from -1 to 1", percent=True)]
+Chance = Annotated[float, number(lambda p: 0 <= p <= 1, "from 0 to 1", percent=True)]

@@ -1,23 +1,18 @@
 """Constants, parameters and variables from their sections."""
 
-import math
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from typing import Any
 
-from sbed.problem.distributions.catalogue import FAMILIES, POSITIVE_KEYS, family_named, form_with
 from sbed.problem.distributions.laws import Law
-from sbed.problem.errors import Invalid, listed, quoted
-from sbed.problem.expressions.expression import Expression
+from sbed.problem.errors import Invalid
 from sbed.problem.expressions.syntax import parse_expression, read_number
 from sbed.problem.graph import in_order
 from sbed.problem.types import Parameter, Variable
 from sbed.spec import fields
 from sbed.spec.document import Key
+from sbed.spec.laws import PLAUSIBLE, holds, read_law
 from sbed.spec.reader import Reader
 from sbed.spec.schema import ParameterSpec, VariableSpec
-
-_NOT_ARGUMENTS = ("dist", "truncate", "unit", "description", "data", "true_value")
-_PLAUSIBLE = 5.0  # a law should hold while what it depends on is within this normal score
 
 
 def read_constants(reader: Reader, entries: Mapping[str, Any]) -> None:
@@ -46,13 +41,15 @@ def read_parameters(reader: Reader, entries: Mapping[str, Any]) -> dict[str, Par
     for name, raw in entries.items():
         key = ("parameters", name)
         spec = reader.section(ParameterSpec, key, raw)
-        law = _read_law(reader, key, spec, (), "write a prior with numbers and constants alone") if spec else None
-        if spec is None or law is None or not _holds(reader, key, law, {}):
+        law = read_law(reader, key, spec, (), "write a prior with numbers and constants alone") if spec else None
+        if spec is None or law is None or not holds(reader, key, law, {}):
             continue
-        low, high = law.support()
+        low, high = law.ends()
         if spec.true_value is not None and not low <= spec.true_value <= high:
             problem = f"{spec.true_value:g} is outside the prior's range, {low:g} to {high:g}"
             reader.fault((*key, "true_value"), problem, "widen the prior or correct the value")
+        elif spec.true_value is not None and law.support and spec.true_value not in law.support:
+            reader.fault((*key, "true_value"), f"the prior never takes {spec.true_value:g}", "give one of its values")
         parameters[name] = Parameter(name, law, spec.true_value, spec.unit, spec.description)
     return parameters
 
@@ -65,7 +62,7 @@ def read_variables(
     variables = {}
     for name, raw in entries.items():
         spec = reader.section(VariableSpec, ("variables", name), raw)
-        law = spec and _read_law(reader, ("variables", name), spec, allowed, fix)
+        law = spec and read_law(reader, ("variables", name), spec, allowed, fix)
         if spec and law:
             variables[name] = Variable(name, law, spec.unit, spec.description)
     order, cycles = in_order({name: sorted(variable.law.names) for name, variable in variables.items()})
@@ -75,62 +72,14 @@ def read_variables(
     extremes = {name: _extremes(parameter.law, {}) for name, parameter in parameters.items()}
     for name in order:
         law, key = variables[name].law, ("variables", name)
-        if law.names <= medians.keys() and _holds(reader, key, law, medians):
+        if law.names <= medians.keys() and holds(reader, key, law, medians):
             _warn_of_invalid_reach(reader, key, law, medians, extremes)
             medians[name], extremes[name] = law.from_normal(0, medians), _extremes(law, medians)
     return {name: variables[name] for name in order if name in medians}
 
 
 def _extremes(law: Law, values: Mapping[str, float]) -> tuple[float, float]:
-    return law.from_normal(-_PLAUSIBLE, values), law.from_normal(_PLAUSIBLE, values)
-
-
-def _read_law(reader: Reader, key: Key, spec: VariableSpec, allowed: Collection[str], fix: str) -> Law | None:
-    arguments: dict[str, Expression] = {k: value for k, value in spec.given().items() if k not in _NOT_ARGUMENTS}
-    formulas = [*arguments.items(), *(("truncate", end) for end in spec.truncate or ())]
-    usable = [reader.uses_only((*key, name), formula, allowed, fix) for name, formula in formulas]
-    try:
-        family = family_named(spec.dist)
-    except Invalid as error:
-        reader.fault((*key, "dist"), error.problem, error.fix)
-        return None
-    with reader.at(*key):
-        form_with(family, arguments)
-        if family == "constant" and spec.truncate:
-            raise Invalid("a constant cannot be truncated", "remove `truncate`")
-        if all(usable):
-            return Law(family, tuple(sorted(arguments.items())), spec.truncate)
-    return None
-
-
-def _holds(reader: Reader, key: Key, law: Law, medians: Mapping[str, float]) -> bool:
-    """Whether the law is a distribution when all that it depends on is at its median."""
-    given = {name: formula.evaluate(medians) for name, formula in law.arguments}
-    when = f" at the median of {listed(sorted(law.names))}" if law.names else ""
-    count = len(reader.faults)
-    for name, value in given.items():
-        if not math.isfinite(value):
-            reader.fault((*key, name), f"is {value}{when}", "correct the formula")
-        elif value <= 0 and (name in POSITIVE_KEYS or (name == "shape" and law.family != "gev")):
-            fix = "give a positive value; a quantity with no spread is `{dist: constant, value: ...}`"
-            reader.fault((*key, name), f"must be positive, but is {value:g}{when}", fix)
-    if "cov" in given and given["mean"] == 0:
-        reader.fault((*key, "cov"), f"gives no spread, since the mean is 0{when}", "give `std` instead")
-    if len(reader.faults) > count:
-        return False
-    whole = Law(law.family, law.arguments)
-    if not whole.at(medians).valid:
-        reader.fault(key, f"{quoted(whole.describe())} is impossible{when}", f"it needs {FAMILIES[law.family].needs}")
-    elif not law.at(medians).valid:
-        reader.fault((*key, "truncate"), f"leaves no probability{when}", "give a range that the distribution reaches")
-    elif not all(math.isfinite(law.from_normal(u, medians)) for u in (-_PLAUSIBLE, 0, _PLAUSIBLE)):
-        fix = (
-            "check the values; `log_mean` and `log_std` describe the logarithm" if "log_std" in given else "rescale it"
-        )
-        reader.fault(key, f"takes values too large to compute with{when}", fix)
-    elif given.get("cov", 0) >= 3:
-        reader.warn((*key, "cov"), f"{given['cov']:g} means {given['cov']:.0%}; for a percentage add the % sign.")
-    return len(reader.faults) == count
+    return law.from_normal(-PLAUSIBLE, values), law.from_normal(PLAUSIBLE, values)
 
 
 def _warn_of_invalid_reach(

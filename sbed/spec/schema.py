@@ -29,8 +29,8 @@ class DataSpec(Section):
 Data = SkipValidation[str | DataSpec | None]
 
 
-class VariableSpec(Section):
-    """An aleatory quantity and its distribution."""
+class LawSpec(Section):
+    """A distribution."""
 
     dist: f.Word = required("The distribution, in any letter case.")
     mean: f.Formula | None = key("Mean of the quantity itself, before any truncation.")
@@ -41,7 +41,7 @@ class VariableSpec(Section):
     log_std: f.Formula | None = key("Lognormal: standard deviation of the natural logarithm.")
     loc: f.Formula | None = key("Location, in a native form.")
     scale: f.Formula | None = key("Scale, in a native form.")
-    shape: f.Formula | None = key("Shape of a Weibull, Frechet, gamma or GEV (positive for a heavy upper tail).")
+    shape: f.Formula | None = key("Shape of a Weibull, Frechet, gamma, GEV or Pareto (the last two: > 0 is heavy).")
     rate: f.Formula | None = key("Exponential and gamma: 1 / scale.")
     lower: f.Formula | None = key("Lower end of the support. It shifts the law; `truncate` cuts it.")
     upper: f.Formula | None = key("Upper end of a uniform, triangular or beta.")
@@ -50,7 +50,16 @@ class VariableSpec(Section):
     alpha: f.Formula | None = key("Beta: the shape at the lower end.")
     beta: f.Formula | None = key("Beta: the shape at the upper end.")
     value: f.Formula | None = key("Constant: the value.")
+    values: SkipValidation[list[f.Number] | None] = key("Discrete and empirical: the values.")
+    probabilities: list[f.Chance] | None = key("Discrete: the probability of each value.")
+    weights: list[f.Share] | None = key("Mixture: the share of each component.")
+    components: SkipValidation["list[LawSpec] | None"] = key("Mixture: the distributions that it draws from.")
     truncate: f.Interval | None = key("[low, high] to which the law is cut; `inf` or `null` leaves a side open.")
+
+
+class VariableSpec(LawSpec):
+    """An aleatory quantity and its distribution."""
+
     unit: f.Text = key("A label. Nothing is converted.", "")
     description: f.Text = key("Free text.", "")
     data: Data = key("CSV of earlier measurements.")
@@ -184,10 +193,10 @@ class Spec(Section):
 
 
 def json_schema() -> dict[str, Any]:
-    from sbed.problem.distributions.catalogue import FAMILIES
+    from sbed.problem.distributions.catalogue import DISTRIBUTIONS
 
     schema = Spec.model_json_schema()
     for name in ("VariableSpec", "ParameterSpec"):
-        schema["$defs"][name]["properties"]["dist"]["examples"] = list(FAMILIES)
+        schema["$defs"][name]["properties"]["dist"]["examples"] = list(DISTRIBUTIONS)
     schema["patternProperties"] = {"^x-": {"description": "Ignored: a place for YAML anchors."}}
     return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schema, "title": "sbed problem"}

@@ -11,7 +11,7 @@ import jsonschema
 import pytest
 import yaml
 
-from sbed.problem.distributions.catalogue import ALIASES, FAMILIES
+from sbed.problem.distributions.catalogue import ALIASES, DISTRIBUTIONS
 from sbed.problem.expressions.syntax import ARGUMENT_COUNTS, FOLDING_FUNCTIONS
 from sbed.spec.examples import shipped_examples
 from sbed.spec.load import load_problem
@@ -78,7 +78,7 @@ def test_every_key_function_and_family_is_described_and_documented():
     page = (DOCS / "spec.md").read_text(encoding="utf-8")
     assert not [word for word in (*dict(keys), *ARGUMENT_COUNTS, *FOLDING_FUNCTIONS) if f"`{word}`" not in page]
     page = (DOCS / "distributions.md").read_text(encoding="utf-8")
-    assert not [word for name in FAMILIES for word in (name, *ALIASES.get(name, ())) if f"`{word}`" not in page]
+    assert not [word for name in DISTRIBUTIONS for word in (name, *ALIASES.get(name, ())) if f"`{word}`" not in page]
 
 
 def test_init_lists_writes_and_never_overwrites(tmp_path):

@@ -43,6 +43,7 @@ NATIVE = {
     "gev, loc: 3, scale: 2, shape: 0.2": ot.GeneralizedExtremeValue(3, 2, 0.2),
     "gev, loc: 3, scale: 2, shape: -0.3": ot.GeneralizedExtremeValue(3, 2, -0.3),
     "gev, loc: 3, scale: 2, shape: 0": ot.Gumbel(2, 3),
+    "generalized_pareto, loc: 3, scale: 2, shape: 0.2": ot.GeneralizedPareto(2, 0.2, 3),
     "gamma, shape: 2.5, scale: 2": ot.Gamma(2.5, 0.5, 0),
     "gamma, shape: 0.4, rate: 3": ot.Gamma(0.4, 3, 0),
     "gamma, shape: 30, scale: 2, loc: 1": ot.Gamma(30, 0.5, 1),
@@ -99,6 +100,7 @@ ORACLES.update(
         "gev, loc: 3, scale: 2, shape: 0.2": ["mean std shape"],
         "gev, loc: 3, scale: 2, shape: -0.3": ["mean std shape"],
         "gev, loc: 3, scale: 2, shape: 0": ["mean std shape"],
+        "generalized_pareto, loc: 3, scale: 2, shape: 0.2": ["mean std shape"],
         "gamma, shape: 2.5, scale: 2": ["mean shape"],
         "gamma, shape: 30, scale: 2, loc: 1": ["mean std shape"],
         "rayleigh, scale: 2": ["mean"],
@@ -181,6 +183,7 @@ EXACT_CDFS = {
     "frechet, shape: 1.5, scale: 1": lambda x: mp.exp(-(x**-1.5)),
     "gev, loc: 0, scale: 1, shape: 0.25": lambda x: mp.exp(-((1 + x / 4) ** -4)),
     "gev, loc: 0, scale: 1, shape: 1e-9": lambda x: mp.exp(-((1 + x / 10**9) ** -(10**9))),
+    "gpd, loc: 0, scale: 1, shape: 0.25": lambda x: 1 - (1 + x / 4) ** -4,
     "gamma, shape: 0.1, scale: 1": lambda x: 1 - upper_gamma(mp.mpf(0.1), x),
     "gamma, shape: 400, scale: 1": lambda x: 1 - upper_gamma(400, x),
     "beta, alpha: 0.5, beta: 40": lambda x: mp.betainc(0.5, 40, 0, x, regularized=True),
@@ -202,7 +205,7 @@ EXACT_CDFS = {
 def test_both_tails_hold_eight_digits(written):
     model = model_of(written)
     law = model.problem.laws["x"]
-    low, high = law.support()
+    low, high = law.ends()
     scores = [-10.0, -8.503, -6.0, -4.301, -2.0, 0.4, 2.0, 4.301, 6.0, 8.503, 10.0]
     u = tensor(scores, grad=True)
     values = model.from_normal("x", u, {})
@@ -238,10 +241,11 @@ def test_the_shape_that_is_solved_for_gives_the_moments(family, cov):
         assert (float(mean), float(mp.sqrt(square - mean**2))) == pytest.approx((7, 7 * cov), rel=1e-6)
 
 
-NEED_MORE_KEYS = ("gev", "beta", "triangular", "student_t", "constant")
+NEED_MORE_KEYS = ("gev", "generalized_pareto", "beta", "triangular", "student_t", "constant")
 DEPENDENT = [
     *(f"{name}, mean: 3*p, std: p^2" for name in FAMILIES if name not in NEED_MORE_KEYS),
     "gev, mean: p, std: 1, shape: p - 1",
+    "generalized_pareto, mean: p, std: 1, shape: p - 1",
     "beta, mean: p/3, std: 0.1*p, upper: 2*p",
     "triangular, lower: -p, mode: p/2, upper: 2*p",
     "student_t, mean: p, std: p, dof: 4*p",
@@ -283,7 +287,7 @@ def test_invalid_arguments_give_nan_and_no_density():
 @pytest.mark.parametrize("written", [written for written in MODELS if "truncate" in written or "lower" in written])
 def test_points_at_or_past_the_support_have_a_finite_score(written):
     model = MODELS[written]
-    for end, side in zip(model.problem.laws["x"].support(), (-1, 1), strict=True):
+    for end, side in zip(model.problem.laws["x"].ends(), (-1, 1), strict=True):
         if math.isfinite(end):
             x = tensor([end, end + side])
             assert all(8 < side * score <= 37 for score in model.to_normal("x", x, {}).tolist())

@@ -181,7 +181,13 @@ limit_state: a + b + c + d
         ("stop: {cov: 0.1}", "format: 2\nnovelty: 1", 14, "format", "upgrade"),
         ("stop: {cov: 0.1}", "---\nname: another", 14, "", "second document"),
         ("stop: {cov: 0.1}", "correlation: [{between: [R, m], pearson: 0.1}]", 14, "correlation.0", "only variables"),
-        ("stop: {cov: 0.1}", "correlation: [{between: [R, S], pearson: 1}]", 14, "correlation.0.pearson", "between"),
+        (
+            "stop: {cov: 0.1}",
+            "correlation: [{between: [R, S], pearson: 1.1}]",
+            14,
+            "correlation.0.pearson",
+            "from -1 to 1",
+        ),
     ],
 )
 def test_one_mistake_gives_one_fault_with_its_place(old, new, line, key, says):

@@ -16,6 +16,7 @@ FAMILIES: dict[str, Family] = {
     "weibull": extremes.PowerOfExponential(1.0),
     "frechet": extremes.PowerOfExponential(-1.0),
     "gev": extremes.Gev(),
+    "generalized_pareto": extremes.GeneralizedPareto(),
     "gamma": shaped.Gamma(),
     "beta": shaped.Beta(),
     "rayleigh": extremes.Rayleigh(),
@@ -26,6 +27,9 @@ FAMILIES: dict[str, Family] = {
     "uniform": families.Uniform(),
     "constant": families.Constant(),
 }
+# The distributions that are given by lists, and their keys.
+LIST_KEYS = {"discrete": ("values", "probabilities"), "empirical": ("values",), "mixture": ("weights", "components")}
+DISTRIBUTIONS = (*FAMILIES, *LIST_KEYS)
 ALIASES = {
     "normal": ("gaussian", "gauss", "norm", "n"),
     "lognormal": ("lognorm", "logn", "ln"),
@@ -34,6 +38,7 @@ ALIASES = {
     "weibull": ("weibull_min", "weibull2", "weibull3", "type3_smallest"),
     "frechet": ("invweibull", "inverse_weibull", "type2_largest"),
     "gev": ("generalized_extreme_value", "generalised_extreme_value"),  # not scipy's genextreme: its sign differs
+    "generalized_pareto": ("generalised_pareto", "genpareto", "gpd"),
     "triangular": ("triangle", "triang"),
     "student_t": ("t", "student", "students_t"),
     "exponential": ("exp", "expon", "shifted_exponential"),
@@ -48,12 +53,12 @@ def _plain(name: str) -> str:
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKD", name).lower())
 
 
-_BY_SPELLING = {_plain(alias): name for name in FAMILIES for alias in (name, *ALIASES.get(name, ()))}
+_BY_SPELLING = {_plain(alias): name for name in DISTRIBUTIONS for alias in (name, *ALIASES.get(name, ()))}
 
 
 def family_named(written: str) -> str:
     if _plain(written) not in _BY_SPELLING:
-        raise Invalid(f"{quoted(written)} is not a distribution", suggestion(written, FAMILIES))
+        raise Invalid(f"{quoted(written)} is not a distribution", suggestion(written, DISTRIBUTIONS))
     return _BY_SPELLING[_plain(written)]
 
 

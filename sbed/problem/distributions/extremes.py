@@ -1,4 +1,4 @@
-"""The extreme value families with a shape: Weibull, Frechet and GEV, and Rayleigh as a Weibull of shape 2."""
+"""The extreme value families with a shape: Weibull (and Rayleigh, of shape 2), Frechet, GEV and generalised Pareto."""
 
 import math
 
@@ -48,6 +48,12 @@ def _growth(m: Maths, xi: Real, y: Real) -> Real:
     """(exp(ξy) - 1) / ξ, smooth through ξ = 0."""
     small = abs(xi * y) < 1e-5
     return m.where(small, y * _series((1, 1 / 2, 1 / 6), xi * y), m.expm1(xi * y) / m.where(small, 1.0, xi))
+
+
+def _inverse_growth(m: Maths, xi: Real, z: Real) -> Real:
+    """ln(1 + ξz) / ξ, smooth through ξ = 0."""
+    small = abs(xi * z) < 1e-5
+    return m.where(small, z * _series((1, -1 / 2, 1 / 3), xi * z), m.log1p(xi * z) / m.where(xi == 0, 1.0, xi))
 
 
 class PowerOfExponential(Family):
@@ -131,9 +137,7 @@ class Gev(LocationScale):
         return a[0] + a[1] * _growth(m, a[2], -m.log(-m.log_ndtr(u)))
 
     def _gumbel_variate(self, m: Maths, x: Real, a: Native) -> Real:
-        z, xi = (x - a[0]) / a[1], a[2]
-        small = abs(xi * z) < 1e-5
-        return m.where(small, z * _series((1, -1 / 2, 1 / 3), xi * z), m.log1p(xi * z) / m.where(xi == 0, 1.0, xi))
+        return _inverse_growth(m, a[2], (x - a[0]) / a[1])
 
     def to_normal(self, m: Maths, x: Real, a: Native) -> Real:
         return -score_of_hazard(m, m.exp(-self._gumbel_variate(m, x, a)))
@@ -151,3 +155,34 @@ class Gev(LocationScale):
     def support(self, m: Maths, a: Native) -> tuple[Real, Real]:
         end = a[0] - a[1] / m.where(a[2] == 0, 1.0, a[2])
         return m.where(a[2] > 0, end, -math.inf), m.where(a[2] < 0, end, math.inf)
+
+
+class GeneralizedPareto(LocationScale):
+    """1 - F = (1 + ξz)^(-1/ξ) for z > 0: a positive shape ξ gives a heavy tail, a negative one an upper end."""
+
+    native_names = ("loc", "scale", "shape")
+    needs = "a `shape` below 0.5 to have a standard deviation"
+
+    def __init__(self) -> None:
+        self.forms = (Form(("mean", "std", "shape"), self.by_moments), Form(("loc", "scale", "shape"), as_given))
+
+    def valid(self, m: Maths, a: Native) -> Real:
+        return a[1] > 0
+
+    def from_normal(self, m: Maths, u: Real, a: Native) -> Real:
+        return a[0] + a[1] * _growth(m, a[2], -m.log_ndtr(-u))
+
+    def to_normal(self, m: Maths, x: Real, a: Native) -> Real:
+        return score_of_hazard(m, _inverse_growth(m, a[2], (x - a[0]) / a[1]))
+
+    def log_density(self, m: Maths, x: Real, a: Native) -> Real:
+        return -(1 + a[2]) * _inverse_growth(m, a[2], (x - a[0]) / a[1]) - m.log(a[1])
+
+    def moments(self, m: Maths, a: Native) -> tuple[Real, Real]:
+        xi = a[2]
+        excess = a[1] / m.where(xi < 1, 1 - xi, 1.0)
+        std = excess / m.sqrt(m.where(xi < 0.5, 1 - 2 * xi, 1.0))
+        return m.where(xi < 1, a[0] + excess, math.inf), m.where(xi < 0.5, std, math.inf)
+
+    def support(self, m: Maths, a: Native) -> tuple[Real, Real]:
+        return a[0], m.where(a[2] < 0, a[0] - a[1] / m.where(a[2] < 0, a[2], -1.0), math.inf)

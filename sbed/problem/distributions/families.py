@@ -36,6 +36,7 @@ class Family(ABC):
     forms: tuple[Form, ...]
     native_names: tuple[str, ...]
     needs = "a positive spread"
+    heavy_lower_tail = False  # whether moments may be lacking even when the upper tail is cut off
     unlimited = False  # whether from_normal holds for any u, however far out
 
     @abstractmethod
@@ -58,6 +59,10 @@ class Family(ABC):
 
     def support(self, m: Maths, a: Native) -> tuple[Real, Real]:
         return -math.inf, math.inf
+
+    def is_beyond(self, x: Real, low: Real, high: Real) -> Real:
+        """Whether all the probability lies on one side of x, given the support's ends."""
+        return (x <= low) | (x >= high)
 
     def by_moments(self, m: Maths, mean: Real, std: Real, shape: Real) -> Native:
         """For native arguments (location, scale, shape)."""

@@ -6,16 +6,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from sbed.problem.distributions.catalogue import FAMILIES, POSITIVE_KEYS, form_with
+from sbed.problem.distributions.discrete import Discrete
 from sbed.problem.distributions.families import Maths, Native, Real
 from sbed.problem.distributions.marginal import Marginal
+from sbed.problem.distributions.mixture import Mixture
 from sbed.problem.expressions import floats
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.expressions.syntax import NAME, parse_expression
 
-# The trapezoid rule in normal space, which converges geometrically for smooth maps.
-_STEP = 0.1
-_GRID = tuple(_STEP * i for i in range(-120, 121))
-_WEIGHTS = tuple(_STEP * math.exp(-u * u / 2) / math.sqrt(2 * math.pi) for u in _GRID)
+_MOST_SHOWN = 12  # values of a discrete law
 
 
 @dataclass(frozen=True)
@@ -23,22 +22,40 @@ class Law:
     family: str
     arguments: tuple[tuple[str, Expression], ...]  # by the spec's keys, sorted
     truncate: tuple[Expression, Expression] | None = None  # an open side is infinite
+    outcomes: tuple[tuple[float, float], ...] = ()  # of a discrete or empirical law: each value and its weight
+    components: tuple[tuple[Expression, "Law"], ...] = ()  # of a mixture: each weight and its law
 
     @cached_property
     def names(self) -> frozenset[str]:
         expressions = [*dict(self.arguments).values(), *(self.truncate or ())]
-        return frozenset().union(*(expression.names for expression in expressions))
+        parts = [part for component in self.components for part in component]
+        return frozenset().union(*(item.names for item in (*expressions, *parts)))
+
+    @cached_property
+    def support(self) -> tuple[float, ...] | None:
+        """The values that it can take, ascending, if they are fixed and finitely many."""
+        if self.outcomes:
+            return self._discrete.values
+        parts = [law.support for _, law in self.components]
+        if parts and all(parts):
+            return tuple(sorted({value for part in parts for value in part or ()}))
+        return (self.from_normal(0),) if self.family == "constant" and not self.names else None
 
     def describe(self) -> str:
-        order = ("mean", "std", "cov", "variance", "loc", "log_mean", "lower", "mode")
-        arguments = sorted(self.arguments, key=lambda item: order.index(item[0]) if item[0] in order else len(order))
-        text = f"{self.family}({', '.join(f'{key} {value.text}' for key, value in arguments)})"
+        text = f"{self.family}({', '.join(self._terms())})"
         if self.truncate:
             text += f" truncated to [{self.truncate[0].text}, {self.truncate[1].text}]"
         return text
 
     def bind(self, m: Maths, evaluate: Callable[[Expression], Real]) -> Marginal:
         """The law with its arguments evaluated, as floats or as tensors."""
+        if self.outcomes:
+            return Marginal(m, self._discrete, (), self._discrete.valid(m, ()))
+        limits = (evaluate(self.truncate[0]), evaluate(self.truncate[1])) if self.truncate else None
+        if self.components:
+            weights = [evaluate(weight) for weight, _ in self.components]
+            mixture = Mixture(weights, [law.bind(m, evaluate) for _, law in self.components], is_fixed=not self.names)
+            return Marginal(m, mixture, (), mixture.valid(m, ()), limits)
         given = {key: evaluate(expression) for key, expression in self.arguments}
         form, family = form_with(self.family, given), FAMILIES[self.family]
         valid: Real = True
@@ -54,7 +71,6 @@ class Law:
             native = form.native(m, *(given[key] for key in (*form.keys, *form.defaults)))
         except ArithmeticError:
             native = (math.nan,) * len(family.native_names)
-        limits = (evaluate(self.truncate[0]), evaluate(self.truncate[1])) if self.truncate else None
         return Marginal(m, family, native, valid & family.valid(m, native), limits)
 
     def at(self, values: Mapping[str, float] = {}) -> Marginal:
@@ -69,7 +85,8 @@ class Law:
         """The normal score of x. At or past an end of the support it is about ±37, never infinite."""
         return self.at(values).to_normal(float(x))
 
-    def support(self, values: Mapping[str, float] = {}) -> tuple[float, float]:
+    def ends(self, values: Mapping[str, float] = {}) -> tuple[float, float]:
+        """The least and the greatest value that it can take."""
         return self.at(values).support()
 
     def gaussian(self) -> tuple[Expression, Expression] | None:
@@ -86,27 +103,26 @@ class Law:
 
     def moments(self, values: Mapping[str, float] = {}) -> tuple[float, float]:
         """Mean and standard deviation after any truncation; infinite or NaN where they do not exist."""
-        return self._moments(values) if self.names else self._fixed_moments
+        return self.at(values).moments() if self.names else self._fixed_moments
 
     @cached_property
     def _fixed_moments(self) -> tuple[float, float]:
-        return self._moments({})
+        return self.at().moments()
 
-    def _moments(self, values: Mapping[str, float]) -> tuple[float, float]:
-        marginal = self.at(values)
-        if not marginal.valid:
-            return math.nan, math.nan
-        whole = marginal.family.moments(floats, marginal.native)
-        if not self.truncate:
-            return whole
-        points = [marginal.from_normal(u) for u in _GRID]
-        mean = sum(w * x for w, x in zip(_WEIGHTS, points, strict=True))
-        std = math.sqrt(sum(w * (x - mean) * (x - mean) for w, x in zip(_WEIGHTS, points, strict=True)))
-        low, high = marginal.support()
-        if high < math.inf and (low > -math.inf or self.family != "student_t"):
-            return mean, std
-        # A heavy tail is left, and with it any moment that the whole law lacks.
-        return mean if math.isfinite(whole[0]) else whole[0], std if math.isfinite(whole[1]) else math.inf
+    @cached_property
+    def _discrete(self) -> Discrete:
+        low, high = (end.evaluate({}) for end in self.truncate) if self.truncate else (-math.inf, math.inf)
+        return Discrete((value, weight) for value, weight in self.outcomes if low <= value <= high)
+
+    def _terms(self) -> list[str]:
+        if self.components:
+            return [f"{weight.text} of {law.describe()}" for weight, law in self.components]
+        if self.family == "empirical" or len(self.outcomes) > _MOST_SHOWN:
+            return [f"{len(self.outcomes)} values from {min(self.outcomes)[0]:g} to {max(self.outcomes)[0]:g}"]
+        order = ("mean", "std", "cov", "variance", "loc", "log_mean", "lower", "mode")
+        arguments = sorted(self.arguments, key=lambda item: order.index(item[0]) if item[0] in order else len(order))
+        outcomes = [f"{value:g} with {probability:g}" for value, probability in self.outcomes]
+        return outcomes + [f"{key} {value.text}" for key, value in arguments]
 
 
 def _substituted(formula: str, parts: Mapping[str, Expression]) -> Expression:

@@ -5,6 +5,10 @@ import math
 from sbed.problem.distributions.families import TINY, Family, Maths, Native, Real, normal_score
 
 REACH = 37.0  # Φ(-u) underflows soon after
+# The trapezoid rule in normal space, which converges geometrically for smooth maps.
+_STEP = 0.1
+_GRID = tuple(_STEP * i for i in range(-120, 121))
+_WEIGHTS = tuple(_STEP * math.exp(-u * u / 2) / math.sqrt(2 * math.pi) for u in _GRID)
 
 
 class Marginal:
@@ -61,6 +65,22 @@ class Marginal:
             density = density - m.log(m.maximum(self.mass, TINY))
         return m.where(self.valid & (x >= low) & (x <= high) & (density == density), density, -math.inf)
 
+    def moments(self) -> tuple[float, float]:
+        """Of a law in floats: mean and standard deviation, infinite or NaN where they do not exist."""
+        if not self.valid:
+            return math.nan, math.nan
+        whole = self.family.moments(self.m, self.native)
+        if self.limits is None:
+            return whole
+        points = [self.from_normal(u) for u in _GRID]
+        mean = sum(w * x for w, x in zip(_WEIGHTS, points, strict=True))
+        std = math.sqrt(sum(w * (x - mean) * (x - mean) for w, x in zip(_WEIGHTS, points, strict=True)))
+        low, high = self.support()
+        if high < math.inf and (low > -math.inf or not self.family.heavy_lower_tail):
+            return mean, std
+        # A heavy tail is left, and with it any moment that the whole law lacks.
+        return mean if math.isfinite(whole[0]) else whole[0], std if math.isfinite(whole[1]) else math.inf
+
     def _near_cut(self, x: Real, limit: Real, share: Real, side: float) -> Real:
         """Close to a cut the score no longer resolves x. There the distance is share / density, at the midpoint."""
         m = self.m
@@ -80,7 +100,7 @@ class Marginal:
         if isinstance(x, float) and math.isinf(x):
             return math.copysign(REACH, x)
         low, high = self.family.support(m, self.native)
-        outside = (x <= low) | (x >= high)
+        outside = self.family.is_beyond(x, low, high)
         # The median stands in for a point outside, which keeps the gradient of the unused branch finite.
         inner = m.where(outside, self.family.from_normal(m, 0.0, self.native), x) if m.anywhere(outside) else x
         score = m.clip(self.family.to_normal(m, inner, self.native), -REACH, REACH)

@@ -96,6 +96,7 @@ class StudentT(LocationScale):
     """Through t = √ν sinh(logit(B) / 2), with B beta(ν/2, ν/2)."""
 
     native_names = ("loc", "scale", "dof")
+    heavy_lower_tail = True
     needs = "`dof` above 2 to have a standard deviation; otherwise give `loc` and `scale`"
 
     def __init__(self) -> None:

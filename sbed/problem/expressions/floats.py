@@ -3,8 +3,10 @@
 The laws are written once against these names; `sbed.model.tensors` offers the same ones for tensors.
 """
 
+import bisect
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 nan, inf = math.nan, math.inf
 
@@ -91,6 +93,16 @@ def where(condition: bool, a: float, b: float) -> float:
 
 
 anywhere = bool
+without_gradients = contextlib.nullcontext
+
+
+def tracks_gradients(x: float) -> bool:
+    return False
+
+
+def staircase(x: float, edges: Sequence[float], levels: Sequence[float]) -> float:
+    """levels[i] where edges[i - 1] < x <= edges[i]."""
+    return x if math.isnan(x) else levels[bisect.bisect_left(edges, x)]
 
 
 def ndtr(u: float) -> float:

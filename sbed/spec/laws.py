@@ -1,0 +1,122 @@
+"""A distribution from its keys, and the checks that it is one."""
+
+import math
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+from typing import Any
+
+from sbed.problem import limits
+from sbed.problem.distributions.catalogue import LIST_KEYS, POSITIVE_KEYS, family_named, form_with
+from sbed.problem.distributions.laws import Law
+from sbed.problem.distributions.mixture import WEIGHT_TOLERANCE
+from sbed.problem.errors import Invalid, listed, quoted
+from sbed.spec.document import Key
+from sbed.spec.reader import Reader
+from sbed.spec.samples import read_sample
+from sbed.spec.schema import LawSpec
+
+PLAUSIBLE = 5.0  # a law should hold while what it depends on is within this normal score
+_SIGNED_SHAPES = ("gev", "generalized_pareto")
+_LISTS = frozenset(key for keys in LIST_KEYS.values() for key in keys)
+
+
+def read_law(reader: Reader, key: Key, spec: LawSpec, allowed: Collection[str], fix: str) -> Law | None:
+    """`allowed` are the names that its formulas may use, and `fix` says so."""
+    given = {name: value for name, value in spec.given().items() if name in LawSpec.model_fields}
+    arguments = {name: value for name, value in given.items() if name not in ("dist", "truncate")}
+    formulas = [(name, value) for name, value in arguments.items() if name not in _LISTS]
+    formulas += [(name, formula) for name in ("truncate", "weights") for formula in given.get(name, ())]
+    usable = [reader.uses_only((*key, name), formula, allowed, fix) for name, formula in formulas]
+    try:
+        family = family_named(spec.dist)
+    except Invalid as error:
+        reader.fault((*key, "dist"), error.problem, error.fix)
+        return None
+    with reader.at(*key):
+        if family not in LIST_KEYS:
+            form_with(family, arguments)
+            if family == "constant" and spec.truncate:
+                raise Invalid("a constant cannot be truncated", "remove `truncate`")
+            return Law(family, tuple(sorted(arguments.items())), spec.truncate) if all(usable) else None
+        if arguments.keys() != set(LIST_KEYS[family]):
+            problem = f"{family} cannot be given by {listed(arguments)}" if arguments else f"{family} needs its values"
+            raise Invalid(problem, f"give {listed(LIST_KEYS[family])}")
+        law = _mixture(reader, key, spec, allowed, fix) if family == "mixture" else _discrete(reader, key, spec, family)
+        return law if all(usable) else None
+    return None
+
+
+def _discrete(reader: Reader, key: Key, spec: LawSpec, family: str) -> Law | None:
+    if spec.truncate and any(end.names for end in spec.truncate):
+        raise Invalid(f"{family} can be truncated at fixed numbers alone", "use numbers and constants in `truncate`")
+    values = read_sample(reader, (*key, "values"), spec.values, from_file=family == "empirical")
+    if not values:
+        return None
+    if spec.probabilities is None:
+        return Law(family, (), spec.truncate, outcomes=tuple((value, 1.0) for value in values))
+    _check_shares("probabilities", spec.probabilities, "values", len(values))
+    return Law(family, (), spec.truncate, outcomes=tuple(zip(values, spec.probabilities, strict=True)))
+
+
+def _mixture(reader: Reader, key: Key, spec: LawSpec, allowed: Collection[str], fix: str) -> Law | None:
+    entries: Any = spec.components
+    if not isinstance(entries, list) or not 0 < len(entries) <= limits.COMPONENTS:
+        problem = f"`components` must be a list of 1 to {limits.COMPONENTS} distributions"
+        raise Invalid(problem, "write it as [{dist: normal, mean: 1, std: 2}, ...]")
+    weights = spec.weights or []
+    _check_shares("weights", [weight.constant for weight in weights], "components", len(entries))
+    components = []
+    for index, raw in enumerate(entries):
+        place = (*key, "components", index)
+        part = reader.section(LawSpec, place, raw)
+        if part and part.given().keys() & _LISTS:
+            advice = "list its parts here; a single value is `{dist: constant, value: ...}`"
+            reader.fault(place, "a component cannot be discrete, empirical or a mixture", advice)
+        elif part and (law := read_law(reader, place, part, allowed, fix)):
+            components.append(law)
+    if spec.truncate and any(law.family == "constant" for law in components):
+        raise Invalid("a mixture with a constant cannot be truncated", "truncate its other components")
+    if len(components) < len(entries):
+        return None
+    return Law("mixture", (), spec.truncate, components=tuple(zip(weights, components, strict=True)))
+
+
+def _check_shares(name: str, shares: Collection[float | None], of: str, count: int) -> None:
+    """A share that is a formula is None here, and is checked when the law is."""
+    if len(shares) != count:
+        raise Invalid(f"there are {len(shares)} `{name}` for {count} `{of}`", "give one for each, in their order")
+    known = [share for share in shares if share is not None]
+    if len(known) == count and abs(sum(known) - 1) > WEIGHT_TOLERANCE:
+        raise Invalid(f"the `{name}` sum to {sum(known):g}", "make them sum to 1, or to 100% with the % sign")
+
+
+def holds(reader: Reader, key: Key, law: Law, medians: Mapping[str, float]) -> bool:
+    """Whether the law is a distribution when all that it depends on is at its median."""
+    given = {name: formula.evaluate(medians) for name, formula in law.arguments}
+    when = f" at the median of {listed(sorted(law.names))}" if law.names else ""
+    count = len(reader.faults)
+    for index, (_, component) in enumerate(law.components):
+        holds(reader, (*key, "components", index), component, medians)
+    for name, value in given.items():
+        if not math.isfinite(value):
+            reader.fault((*key, name), f"is {value}{when}", "correct the formula")
+        elif value <= 0 and (name in POSITIVE_KEYS or (name == "shape" and law.family not in _SIGNED_SHAPES)):
+            fix = "give a positive value; a quantity with no spread is `{dist: constant, value: ...}`"
+            reader.fault((*key, name), f"must be positive, but is {value:g}{when}", fix)
+    if "cov" in given and given["mean"] == 0:
+        reader.fault((*key, "cov"), f"gives no spread, since the mean is 0{when}", "give `std` instead")
+    if len(reader.faults) > count:
+        return False
+    whole = replace(law, truncate=None) if law.truncate else law
+    if not (marginal := whole.at(medians)).valid:
+        reader.fault(key, f"{quoted(whole.describe())} is impossible{when}", f"it needs {marginal.family.needs}")
+    elif not law.at(medians).valid:
+        reader.fault((*key, "truncate"), f"leaves no probability{when}", "give a range that the distribution reaches")
+    elif not all(math.isfinite(law.from_normal(u, medians)) for u in (-PLAUSIBLE, 0, PLAUSIBLE)):
+        fix = (
+            "check the values; `log_mean` and `log_std` describe the logarithm" if "log_std" in given else "rescale it"
+        )
+        reader.fault(key, f"takes values too large to compute with{when}", fix)
+    elif given.get("cov", 0) >= 3:
+        reader.warn((*key, "cov"), f"{given['cov']:g} means {given['cov']:.0%}; for a percentage add the % sign.")
+    return len(reader.faults) == count
