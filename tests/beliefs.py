@@ -2,20 +2,24 @@
 
 import json
 import math
+import os
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import torch
 import yaml
 
-from sbed.algorithm.state import State
-from sbed.algorithm.step import Stepper
-from sbed.belief.update import update
+from sbed.algorithm.analysis import Analysis
+from sbed.algorithm.presets import method_for
+from sbed.algorithm.state import State, WarmStart
+from sbed.estimate.estimate import SamplerStart
 from sbed.model.model import Model
 from sbed.numerics.sampling import generator
 from sbed.problem.records import Choice, Observation
 from sbed.spec.load import parse_problem
 
+SEED = int(os.environ.get("SBED_TEST_SEED", "0"))  # no test may depend on it
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}
 
 
@@ -67,17 +71,26 @@ def measured(decision, name, values, noise=0.0):
 
 
 def belief_of(problem, observations=()):
-    return update(Model(problem), list(observations), {}, 0, generator("test"))[0]
+    return method_for(problem.design).fitter.update(Model(problem), list(observations), {}, 0, generator("test", SEED))
+
+
+def estimate_of(belief):
+    return method_for(belief.problem.design).estimator.estimate(belief, SamplerStart(), generator(SEED))
+
+
+def final_estimate_of(belief):
+    return method_for(belief.problem.design).estimator.refine(belief, estimate_of(belief), generator(SEED + 1))
 
 
 def run(spec, seed=0):
-    """The last step and the observations."""
-    problem, rng = problem_of(spec), np.random.default_rng(seed)
-    stepper, observations, carry = Stepper(problem), [], {}
+    """The last iteration and the observations."""
+    problem, rng = problem_of(spec), np.random.default_rng(SEED + seed)
+    analysis, observations, warm = Analysis(problem), [], WarmStart()
     for index in range(500):
-        step = stepper.step(State(seed, index, tuple(observations), (), problem.design.batch, carry))
+        step = analysis.iterate(State(SEED + seed, index, tuple(observations), (), problem.design.batch, warm))
         if step.status:
             return step, observations
-        observations += [observe(problem, choice, rng) for choice in step.choices]
-        carry = json.loads(json.dumps(step.carry, allow_nan=False))
+        for choice in step.choices:
+            observations.append(replace(observe(problem, choice, rng), id=len(observations) + 1))
+        warm = WarmStart.from_json(json.loads(json.dumps(step.warm.to_json(), allow_nan=False)))
     raise AssertionError("the run does not stop")

@@ -1,32 +1,72 @@
-"""What one iteration is given, and what it decides."""
+"""What one step is given, and what it decides."""
 
-from collections.abc import Mapping
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
-from sbed.problem.records import Choice, Observation
+from pydantic import TypeAdapter, ValidationError
+
+from sbed.belief.belief import Belief
+from sbed.belief.surrogates.fitter import FitStart
+from sbed.design.acquisition.criterion import Option
+from sbed.design.progress import Progress
+from sbed.design.stopping import Trend
+from sbed.design.verdict import Stop
+from sbed.estimate.estimate import Estimate, SamplerStart
+from sbed.problem.records import Choice
 
 
 @dataclass(frozen=True)
-class State:
-    """With the problem, all that an iteration may depend on. Equal situations give equal steps."""
+class WarmStart:
+    """What a step takes over from the one before. A run can go on without it."""
 
-    seed: int
-    index: int
-    observations: tuple[Observation, ...] = ()  # by id, failed ones too
-    pending: tuple[Choice, ...] = ()  # asked for and not yet back
-    slots: int = 1  # the most new experiments wanted; a starting design comes whole, whatever this says
-    carry: Mapping[str, Any] = field(default_factory=dict)  # the previous step's
+    fits: Mapping[str, FitStart] = field(default_factory=dict)  # by node
+    sampler: SamplerStart = SamplerStart()
+    trend: Trend = Trend()
+
+    def to_json(self) -> dict[str, Any]:
+        return _JSON.dump_python(self, mode="json")
+
+    @staticmethod
+    def from_json(stored: Mapping[str, Any]) -> "WarmStart":
+        try:
+            return _JSON.validate_python(stored)
+        except ValidationError:
+            return WarmStart()
+
+
+_JSON = TypeAdapter(WarmStart)
+
+
+@dataclass(frozen=True)
+class State(Progress):
+    """With the problem, all that a step may depend on. Equal states give equal steps."""
+
+    warm: WarmStart = WarmStart()
 
 
 @dataclass(frozen=True)
 class Step:
-    """Either a status, or choices; neither means that the pending experiments must come back first."""
+    """Either a stop, or choices; neither means that the pending experiments must come back first."""
 
-    status: str | None
-    reason: str  # a sentence on why the run stops
-    choices: tuple[Choice, ...]
-    result: Mapping[str, Any]  # the figures for result.json: pf, beta, ut, verdict, buffered, forecast, form
-    warnings: tuple[str, ...]
-    log: Mapping[str, Any]  # for the iteration's file: scores, surrogates, parameters, timings
-    carry: Mapping[str, Any]  # strict JSON; what the next iteration starts from
+    belief: Belief
+    estimate: Estimate | None = None  # the quick one; None during the starting design
+    final: Estimate | None = None  # the thorough one, if it was needed
+    choices: tuple[Choice, ...] = ()
+    options: list[Option] | None = None  # each decision's best experiment, if they were needed
+    stop: Stop | None = None
+
+
+class Stopwatch:
+    """Seconds by phase, for the log. Nothing that a step decides depends on them."""
+
+    def __init__(self) -> None:
+        self.seconds = dict.fromkeys(("fit", "sampling", "acquisition", "final"), 0.0)
+
+    @contextmanager
+    def __call__(self, phase: str) -> Iterator[None]:
+        start = time.perf_counter()
+        yield
+        self.seconds[phase] += time.perf_counter() - start

@@ -1,44 +1,53 @@
 """One pass of Algorithm 1, as a pure function: update the belief, estimate, then stop or choose."""
 
-from typing import Any
-
-import torch
-
-from sbed.algorithm.diagnostics import describe, surprise
-from sbed.algorithm.iteration import Iteration
-from sbed.algorithm.state import State, Step
+from sbed.algorithm.presets import Method
+from sbed.algorithm.state import State, Step, Stopwatch
+from sbed.design.budget import affordable
+from sbed.design.initial import untested
+from sbed.design.stopping import out_of_budget
 from sbed.model.model import Model
-from sbed.problem.records import Observation
-from sbed.problem.types import Problem
 
 
-class Stepper:
-    def __init__(self, problem: Problem) -> None:
-        self._model = Model(problem)
-        self._last: Iteration | None = None
+def step(method: Method, model: Model, state: State, timed: Stopwatch) -> Step:
+    problem, warm, stopping = model.problem, state.warm, method.stopping
 
-    def _iteration(self, state: State) -> Iteration:
-        if self._last is None or self._last.state != state:
-            self._last = Iteration(self._model, state)
-        return self._last
+    # Update. A starting design needs no estimate, unless the budget cuts it short.
+    with timed("fit"):
+        belief = method.fitter.update(model, state.observations, warm.fits, state.seed, state.rng("fit"))
+    start = method.initial.acquire(belief, state)
+    if start is not None:
+        if (choices := affordable(problem, state, start)) or state.pending:
+            return Step(belief, choices=choices)
+        if untested(belief, state.observations) or not belief.is_complete:
+            return Step(belief, stop=out_of_budget(problem, state))
 
-    @torch.no_grad()
-    def step(self, state: State) -> Step:
-        now = self._last = Iteration(self._model, state)
-        if now.lacks_start():
-            return now.start()
-        if choices := now.checks():  # before a stop: too few results, broken regions, failure modes out of sight
-            return now.go_on(choices)
-        if ending := now.ending() or now.dead_end():
-            return now.stop(ending)
-        if choices := now.choose():
-            return now.go_on(choices)
-        return now.stop(now.exhausted())
+    # Estimate. Safeguards look for what the estimate cannot see, and come before any stop.
+    with timed("sampling"):
+        estimate = method.estimator.estimate(belief, warm.sampler, state.rng("quick"))
+    with timed("acquisition"):
+        due = start or method.safeguards.acquire(belief, estimate, state, stopping.in_view(belief, estimate))
+    if choices := affordable(problem, state, due):
+        return Step(belief, estimate, choices=choices)
 
-    @torch.no_grad()
-    def details(self, state: State) -> dict[str, Any]:
-        return describe(self._iteration(state))
+    # Stop, if a thorough estimate bears the quick one out.
+    final = None
+    if not due and stopping.is_near(belief, estimate, state):
+        with timed("final"):
+            final = method.estimator.refine(belief, estimate, state.rng("final"))
+        if stop := stopping.check(belief, final, warm.trend):
+            return Step(belief, estimate, final, stop=stop)
 
-    @torch.no_grad()
-    def surprise(self, state: State, observation: Observation) -> float | None:
-        return surprise(self._iteration(state).belief, observation)
+    # Choose, unless that would be in vain, or the pending results may be the last that are needed.
+    stop = out_of_budget(problem, state) if due else stopping.dead_end(belief, estimate, state, warm.trend)
+    choices, options = (), None
+    if not stop and not (state.pending and stopping.rule.judge(problem, estimate)):
+        with timed("acquisition"):
+            choices, options = method.acquisition.acquire(belief, estimate, state)
+    if choices or state.pending or not (stop or state.slots):
+        return Step(belief, estimate, final, choices, options)
+
+    # Give up, with the best estimate that the results allow.
+    with timed("final"):
+        final = final or method.estimator.refine(belief, estimate, state.rng("final"))
+    stop = stop or stopping.exhausted(belief, estimate, final, state, useful=bool(options))
+    return Step(belief, estimate, final, options=options, stop=stopping.explained(stop, belief, final))

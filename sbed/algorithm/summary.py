@@ -1,4 +1,4 @@
-"""An iteration's figures, log and warnings, as plain data."""
+"""An iteration's figures and log, as plain data."""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -10,15 +10,15 @@ from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
 from sbed.belief.input_space import SCORES
-from sbed.design.acquisition.optimize import Option
-from sbed.estimate.estimator import Estimate, find_design_points
+from sbed.design.acquisition.criterion import Option
+from sbed.estimate.estimate import Estimate
+from sbed.estimate.modes import find_design_points, origin_fails
 from sbed.numerics.linalg import median_along
 from sbed.numerics.sampling import FLOAT
 from sbed.problem.status import Status
 
 NO_FIGURES: dict[str, Any] = {"pf": None, "beta": None, "ut": None, "verdict": None}
 IGNORANCE = NO_FIGURES | {"pf": {"mean": 0.5, "std": 0.5, "lower": 0.0, "upper": 1.0, "sampling_cov": 0.0}}
-TOO_FEW = "A surrogate has fewer results than its inputs plus two, so nothing can be said of pf yet."
 PLAIN_FLOOR = 1e-20  # how far out the sampler looks when the limit state is free to evaluate
 
 
@@ -30,10 +30,10 @@ def figures(belief: Belief, estimate: Estimate, status: str | None, rng: Generat
         "ut": estimate.unscented.to_json(),
         "verdict": None,
     }
-    if draws.buffered:
-        result["buffered"] = draws.buffered.to_json()
+    if draws.quantity is not draws.pf:
+        result[problem.design.quantity] = draws.quantity.to_json()
     floor = problem.design.pf_floor if belief.surrogates else PLAIN_FLOOR
-    for key in result.keys() & {"pf", "buffered"}:
+    for key in {"pf", problem.design.quantity}:
         # Nothing was looked for below the floor, so no bound may claim less.
         if (
             status == Status.NO_FAILURE_FOUND
@@ -50,8 +50,8 @@ def figures(belief: Belief, estimate: Estimate, status: str | None, rng: Generat
             "confidence": problem.stop.confidence,
             "probability_met": met,
         }
-    if status and not belief.epistemic_dimension and estimate.modes is not None:
-        result |= _first_order(belief, estimate.modes.means, rng)
+    if status and not belief.epistemic_dimension and estimate.mixture is not None:
+        result |= _first_order(belief, estimate.mixture.means, rng)
     return result
 
 
@@ -70,8 +70,7 @@ def _first_order(belief: Belief, starts: Tensor, rng: Generator) -> dict[str, An
     points = find_design_points(belief, starts, rng, 64)
     if not len(points):
         return {}
-    origin = torch.zeros(1, belief.model.dimension, dtype=FLOAT)
-    betas = points.norm(dim=1) * (1 if belief.limit_state(origin, origin.new_zeros(1, 1, 0)) > 0 else -1)
+    betas = points.norm(dim=1) * (-1 if origin_fails(belief) else 1)
     listed = [
         {"beta": float(beta), "values": variables_at(belief, u)} for beta, u in zip(betas, points[:16], strict=False)
     ]
@@ -120,32 +119,3 @@ def log(belief: Belief, options: Sequence[Option]) -> dict[str, Any]:
         if any(decision.noise is None and name in decision.evaluate for decision in belief.evaluations):
             surrogates[name]["noise"] = float((surrogate.learned_noise[:, 0].sqrt() * unit).median())
     return {"scores": scores, "surrogates": surrogates, "parameters": parameter_summaries(belief)}
-
-
-def warnings(belief: Belief, estimate: Estimate, status: str) -> tuple[str, ...]:
-    problem, pf, found = belief.problem, estimate.draws.pf, []
-    if pf.interval[0] > 0.5:
-        found.append("Failure is more likely than not. Failure means a limit state of zero or less: check its sign.")
-    if status in (Status.BUDGET_SPENT, Status.STALLED):
-        unprobed = " Failure modes that the surrogates cannot see may be missing from it." if belief.surrogates else ""
-        found.append(f"The run ended undecided: rely on the interval, not on the mean.{unprobed}")
-    if status == Status.NO_FAILURE_FOUND:
-        found.append("The upper bound holds for failure regions as wide as those searched for; a narrow one can hide.")
-    if pf.hidden > 0.01 * pf.mean:
-        found.append(
-            f"The limit state could not be had in a region of probability {pf.hidden:.2g}; the interval includes it."
-        )
-    if pf.sampling_cov > max(problem.stop.cov, 0.5 * pf.spread):
-        found.append(
-            f"Sampling error of {pf.sampling_cov:.0%} remains at the largest sample; the interval includes it."
-        )
-    mass = estimate.margin.chance * estimate.sample.w
-    for name in belief.surrogates:
-        node = problem.unknown_nodes[name]
-        x, (low, high) = estimate.margin.inputs(node.inputs), torch.tensor(node.bounds, dtype=FLOAT).T
-        outside = float(mass[((x < low) | (x > high)).any(-1)].sum() / mass.sum())
-        if outside > 0.05 and pf.mean > 1e-15:
-            found.append(
-                f"{outside:.0%} of the failures lie outside the bounds of {name}, where its surrogate extrapolates."
-            )
-    return tuple(found)

@@ -11,6 +11,7 @@ from torch import Tensor
 from sbed.belief.failure_classifier import FailureClassifier
 from sbed.belief.input_space import InputSpace
 from sbed.belief.parameters import Parameters
+from sbed.belief.surrogates.fitter import FitStart
 from sbed.belief.surrogates.surrogate import Surrogate
 from sbed.model.model import Model
 from sbed.numerics.linalg import median_along
@@ -35,6 +36,7 @@ class Belief:
     classifiers: Mapping[str, FailureClassifier] = field(default_factory=dict)  # by decision
     # Correlated outputs: a node is its own surrogate plus multiples of earlier ones, the paper's L E form.
     mixing: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    fits: Mapping[str, FitStart] = field(default_factory=dict)  # from which each surrogate's next fit starts
 
     @property
     def problem(self) -> Problem:
@@ -59,6 +61,11 @@ class Belief:
     def can_place(self, names: Sequence[str]) -> bool:
         """Whether every unknown node upstream of these values has a surrogate yet."""
         return ancestors(self.problem, names) & self.problem.unknown_nodes.keys() <= self.surrogates.keys()
+
+    @property
+    def is_complete(self) -> bool:
+        """Whether the limit state can be evaluated."""
+        return self.can_place(list(self.problem.limit_state.names))
 
     def typical(self, name: str, x: Tensor) -> Tensor:
         """A surrogate's middle member at its median, (N,) for x (N, d)."""

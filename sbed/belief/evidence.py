@@ -12,7 +12,7 @@ from sbed.problem.types import Problem, Row, UnknownNode
 
 
 @dataclass(frozen=True)
-class Results:
+class Dataset:
     """All that is known of one node, in the user's units."""
 
     x: Tensor  # (n, d)
@@ -31,7 +31,7 @@ class Results:
     def exact(self) -> bool:
         return not (self.noise.any() or self.learned.any())
 
-    def thinned(self, most: int) -> "Results":
+    def thinned(self, most: int) -> "Dataset":
         """At most `most` rows: the latest third, and the rest evenly from before."""
         count = len(self.y)
         if count <= most:
@@ -39,9 +39,9 @@ class Results:
         latest = most // 3
         earlier = torch.linspace(0, count - latest - 1, most - latest).long()
         rows = torch.cat([earlier, torch.arange(count - latest, count)])
-        return Results(self.x[rows], self.y[rows], self.noise[rows], self.learned[rows])
+        return Dataset(self.x[rows], self.y[rows], self.noise[rows], self.learned[rows])
 
-    def less(self, values: Tensor) -> "Results":
+    def less(self, values: Tensor) -> "Dataset":
         return replace(self, y=self.y - values)
 
 
@@ -55,11 +55,11 @@ def node_rows(node: UnknownNode, observations: Sequence[Observation]) -> list[Ro
     return list({(row if row.noise == 0 else index): row for index, row in enumerate(rows)}.values())
 
 
-def node_results(node: UnknownNode, observations: Sequence[Observation]) -> Results:
+def node_dataset(node: UnknownNode, observations: Sequence[Observation]) -> Dataset:
     rows = node_rows(node, observations)
     table = [(*row.inputs, row.value, row.noise or 0.0, float(row.noise is None)) for row in rows]
     columns = torch.tensor(table, dtype=FLOAT).reshape(len(rows), len(node.inputs) + 3)
-    return Results(columns[:, :-3], *columns[:, -3:].T)
+    return Dataset(columns[:, :-3], *columns[:, -3:].T)
 
 
 def measurement_rows(problem: Problem, observations: Sequence[Observation]) -> dict[str, list[Row]]:

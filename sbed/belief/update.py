@@ -1,20 +1,18 @@
 """Observations to a belief."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import lru_cache
-from typing import Any
 
 import torch
 from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief, stack
-from sbed.belief.evidence import Results, measurement_rows, node_results
+from sbed.belief.evidence import Dataset, measurement_rows, node_dataset
 from sbed.belief.failure_classifier import FailureClassifier
 from sbed.belief.input_space import SCORES, InputSpace, sample_quantiles
 from sbed.belief.parameters import Parameters
-from sbed.belief.surrogates.piecewise import fit_pieces
-from sbed.belief.surrogates.surrogate import Surrogate
+from sbed.belief.surrogates.fitter import FitStart, FitTask, SurrogateFitter
 from sbed.model.model import Model
 from sbed.numerics.sampling import FLOAT, even_normal, generator
 from sbed.problem.distributions.laws import Law
@@ -22,7 +20,7 @@ from sbed.problem.graph import ancestors
 from sbed.problem.records import Observation
 from sbed.problem.types import Decision, Problem, UnknownNode
 
-CHART_SAMPLES = 512
+SPACE_SAMPLES = 512  # pushed through the graph to find where an inner node lies
 
 
 def relevant_nodes(problem: Problem) -> list[UnknownNode]:
@@ -37,50 +35,55 @@ def relevant_nodes(problem: Problem) -> list[UnknownNode]:
     return [node for name, node in problem.unknown_nodes.items() if name in needed]
 
 
-def update(
-    model: Model, observations: Sequence[Observation], carry: Mapping[str, Any], seed: int, rng: Generator
-) -> tuple[Belief, dict[str, Any]]:
-    """The belief, and the warm starts for the next one. A node with no result yet has no surrogate."""
-    problem = model.problem
-    belief = Belief(model, Parameters.given(model, measurement_rows(problem, observations), seed))
-    starts: dict[str, Any] = {}
-    fitted: dict[str, Results] = {}
-    for node in relevant_nodes(problem):
-        if not belief.can_place(node.inputs):
-            continue
-        # The prior's spread keeps the scale steady while the parameters are learned.
-        space = input_space_of(replace(belief, parameters=Parameters.prior(model)), node.inputs)
-        belief = replace(belief, spaces={**belief.spaces, node.name: space})
-        results = node_results(node, observations)
-        if len(results.y):
-            multiples, fitted[node.name] = _decorrelate(belief, node, results, fitted)
-            surrogate, starts[node.name] = _fit(problem, node, fitted[node.name], space, carry.get(node.name, {}), rng)
-            surrogates = {**belief.surrogates, node.name: surrogate}
-            belief = replace(belief, surrogates=surrogates, mixing={**belief.mixing, node.name: multiples})
-    failing = {seen.choice.decision for seen in observations if seen.failed}
-    classifiers = {
-        decision.name: _breakdown(belief, decision, observations)
-        for decision in belief.evaluations
-        if decision.name in failing and belief.can_place(decision.inputs)
-    }
-    return replace(belief, classifiers=classifiers), starts
+@dataclass(frozen=True)
+class BeliefFitter:
+    surrogates: SurrogateFitter
+
+    def update(
+        self,
+        model: Model,
+        observations: Sequence[Observation],
+        starts: Mapping[str, FitStart],
+        seed: int,
+        rng: Generator,
+    ) -> Belief:
+        """A node with no result yet has no surrogate."""
+        belief = Belief(model, Parameters.given(model, measurement_rows(model.problem, observations), seed))
+        fitted: dict[str, Dataset] = {}
+        for node in relevant_nodes(model.problem):
+            if not belief.can_place(node.inputs):
+                continue
+            space = _prior_space(belief, node.inputs)
+            belief = replace(belief, spaces={**belief.spaces, node.name: space})
+            data = node_dataset(node, observations)
+            if not len(data.y):
+                continue
+            multiples, fitted[node.name] = _decorrelate(belief, node, data, fitted)
+            task = FitTask(fitted[node.name], space, node.surrogate, model.problem.limit_state.name == node.name)
+            surrogate, start = self.surrogates.fit(task, starts.get(node.name, FitStart()), rng)
+            belief = replace(
+                belief,
+                surrogates={**belief.surrogates, node.name: surrogate},
+                mixing={**belief.mixing, node.name: multiples},
+                fits={**belief.fits, node.name: start},
+            )
+        failing = {seen.choice.decision for seen in observations if seen.failed}
+        classifiers = {
+            decision.name: _classifier(belief, decision, observations)
+            for decision in belief.evaluations
+            if decision.name in failing and belief.can_place(decision.inputs)
+        }
+        return replace(belief, classifiers=classifiers)
 
 
-def _fit(
-    problem: Problem, node: UnknownNode, results: Results, space: InputSpace, carry: Mapping[str, Any], rng: Generator
-) -> tuple[Surrogate, dict[str, Any]]:
-    prior = node.surrogate
-    stated = prior.mean is not None or prior.variance is not None or not prior.fit
-    if problem.design.preset == "paper" or stated or len(results.y) < (prior.fit_after or 0):
-        from sbed.belief.surrogates.exact_gp import fit_exact_gp  # GPyTorch takes a second to import
-
-        return fit_exact_gp(results, space, prior, carry)
-    return fit_pieces(results, space, prior, problem.limit_state.name == node.name, carry, rng)
+def _prior_space(belief: Belief, names: Sequence[str]) -> InputSpace:
+    """The prior's spread keeps the scale steady while the parameters are learned."""
+    return input_space_of(replace(belief, parameters=Parameters.prior(belief.model)), names)
 
 
 def _decorrelate(
-    belief: Belief, node: UnknownNode, results: Results, fitted: Mapping[str, Results]
-) -> tuple[dict[str, float], Results]:
+    belief: Belief, node: UnknownNode, results: Dataset, fitted: Mapping[str, Dataset]
+) -> tuple[dict[str, float], Dataset]:
     """Regress a correlated output on the earlier ones of its decision, by generalised least squares."""
     together = {
         n for d in belief.problem.decisions.values() if d.correlated and node.name in d.evaluate for n in d.evaluate
@@ -96,7 +99,7 @@ def _decorrelate(
     return dict(zip(earlier, multiples.tolist(), strict=True)), results.less(columns[:, :-1] @ multiples)
 
 
-def _breakdown(belief: Belief, decision: Decision, observations: Sequence[Observation]) -> FailureClassifier:
+def _classifier(belief: Belief, decision: Decision, observations: Sequence[Observation]) -> FailureClassifier:
     def places(failed: bool) -> Tensor:
         mine = [seen for seen in observations if seen.choice.decision == decision.name and seen.failed == failed]
         rows = [[seen.choice.inputs[name] for name in decision.inputs] for seen in mine]
@@ -108,7 +111,7 @@ def _breakdown(belief: Belief, decision: Decision, observations: Sequence[Observ
         inputs = belief.problem.nodes[name].inputs
         if set(inputs) == set(decision.inputs):
             worked.append(belief.surrogates[name].x[:, [inputs.index(source) for source in decision.inputs]])
-    space = input_space_of(replace(belief, parameters=Parameters.prior(belief.model)), decision.inputs)
+    space = _prior_space(belief, decision.inputs)
     return FailureClassifier(space, places(True), torch.cat(worked).unique(dim=0), decision.on_failure == "unsafe")
 
 
@@ -126,11 +129,11 @@ def input_space_of(belief: Belief, names: Sequence[str]) -> InputSpace:
             exact[name] = _law_quantiles(problem.variables[name].law)
     if problem.copula is None and exact.keys() >= set(names):
         return InputSpace(torch.stack([exact[name].expand_as(SCORES) for name in names]))
-    points = even_normal(generator("chart"), CHART_SAMPLES, belief.model.dimension + belief.parameters.count)
+    points = even_normal(generator("chart"), SPACE_SAMPLES, belief.model.dimension + belief.parameters.count)
     u, e = torch.cat([points, 2 * points]).tensor_split([belief.model.dimension], 1)
     values = belief.model.variables(u, belief.parameters.at(e))
     values = belief.nodes(values, belief.typical, problem.nodes.keys() & set(names))
-    sample, wide = stack(values, names).expand(len(u), -1).split(CHART_SAMPLES)
+    sample, wide = stack(values, names).expand(len(u), -1).split(SPACE_SAMPLES)
     quantiles = [
         exact[name].expand_as(SCORES) if name in exact else sample_quantiles(sample[:, column], wide[:, column])
         for column, name in enumerate(names)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
 
 import torch
 from torch import Tensor
@@ -12,24 +11,6 @@ from sbed.belief.update import input_space_of
 from sbed.numerics.sampling import FLOAT
 from sbed.problem.records import Choice, Purpose
 from sbed.problem.types import Decision, Problem
-
-
-@dataclass(frozen=True)
-class Budget:
-    """What the stop rules leave to spend."""
-
-    experiments: int
-    money: float = math.inf
-
-    def pays(self, cost: float) -> bool:
-        return self.experiments > 0 and cost <= self.money * (1 + 1e-12) + 1e-12
-
-    def after(self, cost: float) -> "Budget":
-        return Budget(self.experiments - 1, self.money - cost)
-
-
-def cost_of(problem: Problem, choice: Choice) -> float:
-    return problem.decisions[choice.decision].cost.evaluate(choice.inputs)
 
 
 def bounds_of(problem: Problem, decision: Decision) -> tuple[Tensor, Tensor]:

@@ -1,6 +1,8 @@
-"""Starting designs."""
+"""Starting designs. Points are in a node's normal coordinates, of which there are r."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import torch
 from torch import Generator, Tensor
@@ -9,12 +11,11 @@ from sbed.belief.belief import Belief
 from sbed.belief.evidence import node_rows
 from sbed.belief.update import input_space_of
 from sbed.design.candidates import bounds_of, cheapest_decision, choice_at, workable
+from sbed.design.progress import Progress
 from sbed.numerics.sampling import FLOAT, directions, generator, latin_hypercube, normal
 from sbed.problem.graph import ancestors
 from sbed.problem.records import Choice, Observation, Purpose
 from sbed.problem.types import Decision, UnknownNode
-
-MOST_STARTS = 24
 
 
 def fewest_results(node: UnknownNode) -> int:
@@ -22,68 +23,123 @@ def fewest_results(node: UnknownNode) -> int:
     return len(node.inputs) + 2
 
 
-def shortfall(belief: Belief, observations: Sequence[Observation], to_stop: bool = False) -> dict[str, int]:
-    """The results that each node lacks to begin with, or to stop on. Nodes that no decision evaluates lack none."""
-    lacking = {}
-    for name in (name for name in belief.spaces if any(name in decision.evaluate for decision in belief.evaluations)):
-        node = belief.problem.unknown_nodes[name]
-        usual = 1 if belief.problem.design.preset == "paper" else min(fewest_results(node), MOST_STARTS)
-        wanted = fewest_results(node) if to_stop else max(usual if node.initial is None else node.initial, 1)
-        if (missing := wanted - len(node_rows(node, observations))) > 0:
-            lacking[name] = missing
-    return lacking
-
-
 def untested(belief: Belief, observations: Sequence[Observation]) -> list[str]:
     nodes = [belief.problem.unknown_nodes[name] for name in belief.spaces]
     return [node.name for node in nodes if len(node_rows(node, observations)) < fewest_results(node)]
 
 
-def starting_choices(
-    belief: Belief, lacking: dict[str, int], observations: Sequence[Observation], pending: Sequence[Choice], seed: int
-) -> list[Choice]:
-    """A node waits for those upstream of it, whose results tell where its inputs lie."""
-    problem, choices = belief.problem, list[Choice]()
-    decisions = {name: decision for name in lacking if (decision := cheapest_decision(belief, name))}
-    # A decision with several outputs goes first, since it starts the others' nodes too.
-    for name, decision in sorted(decisions.items(), key=lambda entry: -len(entry[1].evaluate)):
-        if ancestors(problem, problem.nodes[name].inputs) & lacking.keys():
-            continue
-        asked = [choice for choice in (*pending, *choices) if name in problem.decisions[choice.decision].evaluate]
-        tried = sum(name in problem.decisions[seen.choice.decision].evaluate for seen in observations) + len(asked)
-        if (missing := lacking[name] - len(asked)) > 0:
-            x = _places(belief, decision, problem.unknown_nodes[name], tried + missing + 64, seed)[tried:]
-            sound = workable(belief, decision, x)
-            choices += [choice_at(decision, row, Purpose.START) for row in (x[sound] if sound.any() else x)[:missing]]
-    return choices
+@dataclass(frozen=True)
+class InitialDesign(ABC):
+    least_radius: float = 3.2  # about where the failures of interest lie
+    beyond_typical: float = 1.5  # in many inputs the radius is this far beyond √r, where most points lie
+    spares: int = 512  # points that replace those that fail
+    spare_radii: tuple[float, ...] = (0.6, 0.3, 0.8, 0.45)  # nearer the middle, where a solver is likelier to work
+    spares_looked_at: int = 64  # for a place that has a price and is not known to break
+    fold: float = 0.1  # of the way by which a point overshoots a bound; clipping would pile them up
+
+    @abstractmethod
+    def size(self, node: UnknownNode) -> int:
+        """The number of results to begin with, unless the spec gives one."""
+
+    @abstractmethod
+    def design(self, stated: int | None, rank: int, rng: Generator) -> Tensor:
+        """(n, r), for the spec's `initial` if that is above one."""
+
+    def first_point(self, belief: Belief, decision: Decision, x: Tensor) -> Tensor:
+        """A design of one point in the user's units, given the inputs' medians."""
+        return x
+
+    def acquire(self, belief: Belief, progress: Progress) -> list[Choice] | None:
+        """What the start still lacks beside the pending experiments; None once it is complete."""
+        nodes = belief.problem.unknown_nodes.values()
+        wanted = {node.name: max(self.size(node) if node.initial is None else node.initial, 1) for node in nodes}
+        return self._fill(belief, progress, wanted)
+
+    def acquire_to_stop(self, belief: Belief, progress: Progress) -> list[Choice]:
+        """More of the same design, for nodes with too few results to stop on."""
+        wanted = {node.name: fewest_results(node) for node in belief.problem.unknown_nodes.values()}
+        return self._fill(belief, progress, wanted) or []
+
+    def radius(self, rank: int) -> float:
+        return max(self.least_radius, rank**0.5 + self.beyond_typical)
+
+    def _fill(self, belief: Belief, progress: Progress, wanted: dict[str, int]) -> list[Choice] | None:
+        """A node waits for those upstream of it, whose results tell where its inputs lie."""
+        problem, choices = belief.problem, list[Choice]()
+        evaluated = [name for name in belief.spaces if any(name in d.evaluate for d in belief.evaluations)]
+        have = {name: len(node_rows(problem.unknown_nodes[name], progress.observations)) for name in evaluated}
+        lacking = {name: wanted[name] - count for name, count in have.items() if count < wanted[name]}
+        decisions = {name: decision for name in lacking if (decision := cheapest_decision(belief, name))}
+        # A decision with several outputs goes first, since it starts the others' nodes too.
+        for name, decision in sorted(decisions.items(), key=lambda entry: -len(entry[1].evaluate)):
+            if ancestors(problem, problem.nodes[name].inputs) & lacking.keys():
+                continue
+            own = {kind.name for kind in belief.evaluations if name in kind.evaluate}
+            asked = sum(choice.decision in own for choice in (*progress.pending, *choices))
+            tried = sum(seen.choice.decision in own for seen in progress.observations) + asked
+            if (missing := lacking[name] - asked) > 0:
+                x = self._places(belief, decision, problem.unknown_nodes[name], progress.seed)
+                x = x[tried : tried + missing + self.spares_looked_at]
+                sound = workable(belief, decision, x)
+                choices += [
+                    choice_at(decision, row, Purpose.START) for row in (x[sound] if sound.any() else x)[:missing]
+                ]
+        return choices if lacking else None
+
+    def _places(self, belief: Belief, decision: Decision, node: UnknownNode, seed: int) -> Tensor:
+        """The design and then the spares, as the decision's inputs within their bounds."""
+        space, rng = input_space_of(belief, decision.inputs), generator(seed, "start", decision.name)
+        design = self.design(node.initial if node.initial and node.initial > 1 else None, space.rank, rng)
+        radii = torch.tensor(self.spare_radii, dtype=FLOAT).repeat(self.spares // len(self.spare_radii))
+        spare = directions(rng, self.spares, space.rank) * self.radius(space.rank) * radii[:, None]
+        spare = spare * (1 - torch.arange(self.spares, dtype=FLOAT)[:, None] / 100 % 0.4)  # so that none repeats in 1-d
+        x = space.inputs(torch.cat([design, spare]))
+        if len(design) == 1:
+            x[0] = self.first_point(belief, decision, x[0])
+        low, high = bounds_of(belief.problem, decision)
+        x = torch.where(x < low, low + self.fold * (low - x), torch.where(x > high, high - self.fold * (x - high), x))
+        return x.clamp(low, high)
 
 
-def _places(belief: Belief, decision: Decision, node: UnknownNode, count: int, seed: int) -> Tensor:
-    """The design, then spare points for those that fail; (count, d)."""
-    space, rng = input_space_of(belief, decision.inputs), generator(seed, "start", decision.name)
-    paper, rank = belief.problem.design.preset == "paper", space.rank
-    radius = max(3.2, rank**0.5 + 1.5)
-    if node.initial is not None and node.initial > 1:
-        cube = latin_hypercube(rng, node.initial, rank)
-        design = (
-            torch.special.ndtri(cube) if paper else (2 * cube - 1) * min(3.5, 1.3 * radius * (3 / max(rank, 1)) ** 0.5)
-        )
-    elif paper:
-        design = torch.zeros(1, rank, dtype=FLOAT)
-    else:
-        # Unequal radii, since on a symmetric design any odd function looks exactly linear.
+@dataclass(frozen=True)
+class TailDesign(InitialDesign):
+    """The middle and a simplex in the tails: the fewest points that fit a plane and test it."""
+
+    most: int = 24
+    radii: tuple[float, float] = (0.85, 1.15)  # unequal, since on a symmetric design any odd function looks linear
+    cube_reach: float = 3.5  # of a stated design in each coordinate,
+    cube_radius: float = 1.3  # or less where its typical point would lie beyond this many radii
+
+    def size(self, node: UnknownNode) -> int:
+        return min(fewest_results(node), self.most)
+
+    def design(self, stated: int | None, rank: int, rng: Generator) -> Tensor:
+        if stated:
+            reach = min(self.cube_reach, self.cube_radius * self.radius(rank) * (3 / max(rank, 1)) ** 0.5)
+            return (2 * latin_hypercube(rng, stated, rank) - 1) * reach
         corners = _simplex(rank, rng)
-        radii = radius * torch.linspace(0.85, 1.15, len(corners), dtype=FLOAT)[:, None]
-        design = torch.cat([torch.zeros(1, rank, dtype=FLOAT), radii * corners])
-    spare = directions(rng, 512, rank) * radius * torch.tensor([0.6, 0.3, 0.8, 0.45], dtype=FLOAT).repeat(128)[:, None]
-    spare = spare * (1 - torch.arange(512, dtype=FLOAT)[:, None] / 100 % 0.4)
-    x = space.inputs(torch.cat([design, spare])[:count])
-    if paper and len(design) == 1:
-        x[0] = _mean_inputs(belief, decision, x[0])
-    low, high = bounds_of(belief.problem, decision)
-    # Folding back keeps points apart that clipping would pile up on a bound.
-    x = torch.where(x < low, low + 0.1 * (low - x), torch.where(x > high, high - 0.1 * (x - high), x))
-    return x.clamp(low, high)
+        radii = self.radius(rank) * torch.linspace(*self.radii, len(corners), dtype=FLOAT)[:, None]
+        return torch.cat([torch.zeros(1, rank, dtype=FLOAT), radii * corners])
+
+
+@dataclass(frozen=True)
+class MeanPointDesign(InitialDesign):
+    """One experiment at the mean input, or a Latin hypercube of the inputs' own distribution."""
+
+    def size(self, node: UnknownNode) -> int:
+        return 1
+
+    def design(self, stated: int | None, rank: int, rng: Generator) -> Tensor:
+        return torch.special.ndtri(latin_hypercube(rng, stated, rank)) if stated else torch.zeros(1, rank, dtype=FLOAT)
+
+    def first_point(self, belief: Belief, decision: Decision, x: Tensor) -> Tensor:
+        problem, means = belief.problem, dict[str, float]()
+        for name, law in problem.laws.items():
+            means[name] = law.moments(means)[0]
+        values = {name: torch.tensor([mean], dtype=FLOAT) for name, mean in means.items()}
+        values = belief.nodes(values, belief.typical, problem.nodes.keys() & set(decision.inputs))
+        at_means = torch.stack([values[name].reshape(()) for name in decision.inputs])
+        return torch.where(at_means.isfinite(), at_means, x)
 
 
 def _simplex(rank: int, rng: Generator) -> Tensor:
@@ -93,14 +149,3 @@ def _simplex(rank: int, rng: Generator) -> Tensor:
     points = normal(rng, rank + 1, rank)
     left, _, right = torch.linalg.svd(points - points.mean(0), full_matrices=False)
     return left @ right * ((rank + 1) / rank) ** 0.5
-
-
-def _mean_inputs(belief: Belief, decision: Decision, medians: Tensor) -> Tensor:
-    """The decision's inputs when every variable and parameter is at its mean."""
-    problem, means = belief.problem, dict[str, float]()
-    for name in (*problem.parameters, *problem.variables):
-        means[name] = problem.laws[name].moments(means)[0]
-    values = {name: torch.tensor([mean], dtype=FLOAT) for name, mean in means.items()}
-    values = belief.nodes(values, belief.typical, problem.nodes.keys() & set(decision.inputs))
-    x = torch.stack([values[name].reshape(()) for name in decision.inputs])
-    return torch.where(x.isfinite(), x, medians)

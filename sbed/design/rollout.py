@@ -16,8 +16,8 @@ import torch
 from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
-from sbed.design.acquisition.optimize import Option, score
-from sbed.design.candidates import Budget
+from sbed.design.acquisition.criterion import Option
+from sbed.design.budget import Budget, CostRule, gain_per_cost
 from sbed.estimate.sensitivity import Sensitivity
 from sbed.estimate.sigma_points import SigmaPoints
 from sbed.numerics.sampling import FLOAT, even_normal, normal
@@ -25,6 +25,11 @@ from sbed.problem.types import Stop
 
 MOST_STEPS = 200
 MOST_PLANS = 128
+SCENARIOS = 256
+PACE_SPREAD = 0.4  # of the logarithm of how fast a surrogate learns, which is a guess
+POWERS = (1.0, 8.0)  # a variance falls at least as 1 / n, as under noise, and no faster than this power
+LARGEST_SHARE = 0.9  # of a surrogate's variance that one result removes
+STRIDE = 5  # a decision that has been taken n times is taken n / STRIDE more at once, which keeps long runs cheap
 CLEAR = 1.5  # standard errors by which a plan must beat the myopic choice
 
 
@@ -50,7 +55,7 @@ class Sketch:
     power: Tensor  # (D,) at which that surrogate's variance falls
     costs: Tensor  # (D,)
     stop: Stop
-    rule: str = "gain_per_cost"
+    cost_rule: CostRule = gain_per_cost
 
     def roll_out(self, plans: Tensor, budget: Budget, scenarios: int, rng: Generator) -> Rollout:
         """Follow each plan (A, N), a row of decisions, and then the myopic rule, until the stop rule holds."""
@@ -58,7 +63,7 @@ class Sketch:
         most, rows = min(budget.experiments, MOST_STEPS), len(plans) * scenarios
         truth = even_normal(rng, scenarios, unknowns)
         luck = normal(rng, scenarios, kinds, most + 1).cumsum(2)  # a difference is the sum of some errors in a row
-        pace = self.power * (0.4 * normal(rng, scenarios, kinds)).exp()  # how fast a surrogate learns is a guess
+        pace = self.power * (PACE_SPREAD * normal(rng, scenarios, kinds)).exp()
         counts = torch.zeros(rows, kinds, dtype=torch.long)
         met, finished = torch.zeros(2, rows, dtype=torch.bool)
         live = torch.arange(rows)
@@ -81,13 +86,12 @@ class Sketch:
             error = self._errors(signal, done, pace[scenario], torch.ones_like(done))
             gain = (lever @ self.looks.T).square() / (signal + error) / variance[:, None]
             payable = self.costs <= money[:, None]
-            pick = score(self.rule, gain, self.costs).masked_fill(~payable, -math.inf).argmax(1)
+            pick = self.cost_rule(gain, self.costs).masked_fill(~payable, -math.inf).argmax(1)
             if step < plans.shape[1]:
                 planned = plans[live // scenarios, step]
                 pick = torch.where(payable[each, planned], planned, pick)
-            # A decision that has been taken often is taken several times at once, which keeps long runs cheap.
             before = done[each, pick]
-            times = (1 + before // 5).minimum(spare).minimum((money / self.costs[pick]).clamp(1, most).long())
+            times = (1 + before // STRIDE).minimum(spare).minimum((money / self.costs[pick]).clamp(1, most).long())
             error = self._errors(signal, done, pace[scenario], times[:, None])[each, pick]
             drawn = (luck[scenario, pick, before + times] - luck[scenario, pick, before]) * (error / times).sqrt()
             cross, total = cross[each, :, pick], signal[each, pick] + error
@@ -124,7 +128,7 @@ def log_slope(beta: Tensor) -> Tensor:
     return math.sqrt(2 / math.pi) / torch.special.erfcx(beta.clamp_min(-6.0) * 0.5**0.5)
 
 
-def sketch(belief: Belief, sensitivity: Sensitivity, options: Sequence[Option]) -> Sketch:
+def sketch(belief: Belief, sensitivity: Sensitivity, options: Sequence[Option], cost_rule: CostRule) -> Sketch:
     problem, count, names = belief.problem, belief.parameters.count, list(sensitivity.surrogates)
     parts = torch.tensor(list(sensitivity.surrogates.values()), dtype=FLOAT)
     looks = torch.zeros(len(options), count + len(names), dtype=FLOAT)
@@ -140,9 +144,9 @@ def sketch(belief: Belief, sensitivity: Sensitivity, options: Sequence[Option]) 
             looks[row, :count], error[row] = axes[:, -1], 1 / explained[-1].clamp(1e-12, 1.0) - 1
         else:
             name = max(set(names) & set(decision.evaluate), key=lambda n: (sensitivity.surrogates[n], n))
-            share = min(option.gain * sensitivity.total / max(sensitivity.surrogates[name], 1e-300), 0.9)
+            share = min(option.gain * sensitivity.total / max(sensitivity.surrogates[name], 1e-300), LARGEST_SHARE)
             looks[row, count + names.index(name)], results[row] = 1.0, len(belief.surrogates[name].x)
-            power[row] = (share * results[row]).clamp(1.0, 8.0)
+            power[row] = (share * results[row]).clamp(*POWERS)
     return Sketch(
         sensitivity.constant,
         torch.cat([sensitivity.slope, parts.sqrt()]),
@@ -153,13 +157,13 @@ def sketch(belief: Belief, sensitivity: Sensitivity, options: Sequence[Option]) 
         power,
         torch.tensor([option.cost for option in options], dtype=FLOAT),
         problem.stop,
-        problem.design.cost_rule,
+        cost_rule,
     )
 
 
 def forecast(future: Sketch, options: Sequence[Option], budget: Budget, rng: Generator) -> dict[str, Any]:
     """What finishing will probably take under the myopic rule: medians with 80% ranges."""
-    rollout = future.roll_out(torch.zeros(1, 0, dtype=torch.long), budget, 256, rng)
+    rollout = future.roll_out(torch.zeros(1, 0, dtype=torch.long), budget, SCENARIOS, rng)
 
     def span(values: Tensor) -> dict[str, float]:
         quantiles = values.to(FLOAT).quantile(torch.tensor([0.1, 0.5, 0.9], dtype=FLOAT), interpolation="nearest")
@@ -173,7 +177,7 @@ def forecast(future: Sketch, options: Sequence[Option], budget: Budget, rng: Gen
     }
 
 
-def look_ahead(future: Sketch, steps: int, budget: Budget, rng: Generator, scenarios: int = 256) -> int:
+def look_ahead(future: Sketch, steps: int, budget: Budget, rng: Generator, scenarios: int = SCENARIOS) -> int:
     """The decision that begins the cheapest plan of `steps` steps; the myopic one, 0, unless that is clearly beaten."""
     kinds = len(future.costs)
     while steps > 1 and kinds * math.comb(kinds + steps - 2, steps - 1) > MOST_PLANS:
@@ -194,23 +198,3 @@ def look_ahead(future: Sketch, steps: int, budget: Budget, rng: Generator, scena
 def _expense(rollout: Rollout) -> Tensor:
     """Running out of experiments without an answer is no way to save."""
     return torch.where(rollout.finished, rollout.cost, rollout.cost.amax(0))
-
-
-def obstacle(belief: Belief, sensitivity: Sensitivity) -> str | None:
-    """An unknown that no decision informs, if those alone keep the stop rule out of reach."""
-    problem, stop = belief.problem, belief.problem.stop
-    informed = belief.informed
-    parts = dict(zip(problem.parameters, sensitivity.parameters.tolist(), strict=True)) | dict(sensitivity.surrogates)
-    fixed = {name: part for name, part in parts.items() if name not in informed}
-    stays = sum(fixed.values())
-    # While a surrogate is still rough, so is this account of what matters.
-    if not stays or sum(part for name, part in sensitivity.surrogates.items() if name in informed) > 0.1 * stays:
-        return None
-    beta = sensitivity.constant + float(sensitivity.curvature.trace())
-    if stays**0.5 * float(log_slope(torch.tensor(beta, dtype=FLOAT))) < 1.5 * stop.cov:
-        return None
-    if stop.target is not None:
-        ahead = abs(beta + NormalDist().inv_cdf(stop.target))
-        if ahead + 2 * max(sensitivity.total - stays, 0.0) ** 0.5 > NormalDist().inv_cdf(stop.confidence) * stays**0.5:
-            return None
-    return max(fixed, key=lambda name: fixed[name])

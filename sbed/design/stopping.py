@@ -1,116 +1,123 @@
-"""When a run may stop, and with which status."""
+"""When a run stops: with an answer, or because going on would not bring one."""
 
-import math
-from collections.abc import Sequence
+from dataclasses import dataclass
 from statistics import NormalDist, median
-from typing import NamedTuple
 
-from sbed.estimate.estimator import Estimate
-from sbed.estimate.monte_carlo import Probability, reliability_index
+import torch
+
+from sbed.belief.belief import Belief
+from sbed.design.budget import Budget
+from sbed.design.initial import untested
+from sbed.design.progress import Progress
+from sbed.design.rollout import log_slope
+from sbed.design.verdict import DrawRule, Stop, unresolved
+from sbed.estimate.estimate import Estimate
+from sbed.estimate.probability import reliability_index
+from sbed.estimate.sensitivity import Sensitivity
+from sbed.numerics.sampling import FLOAT
+from sbed.problem.records import Purpose
 from sbed.problem.status import Status
 from sbed.problem.types import Problem
 
-PAPER_SIGMAS = 4.0
-WINDOW = 20  # iterations over which the uncertainty must fall
-UNRESOLVABLE = 1e-3  # of `design.pf_floor`: a surrogate that has never seen failure is not followed below this
+
+@dataclass(frozen=True)
+class Trend:
+    """The uncertainty in the iterations so far."""
+
+    spread: float = 0.0  # the latest coefficient of variation
+    # The latest standard deviations of pf, of pf over its mean and of β. Any one may rise as a run makes progress.
+    history: tuple[tuple[float, ...], ...] = ()
 
 
-class Ending(NamedTuple):
-    status: str
-    reason: str
+def out_of_budget(problem: Problem, progress: Progress) -> Stop:
+    limit = "stop.budget" if Budget.left(problem, progress).experiments > 0 else "stop.max_experiments"
+    return Stop(Status.BUDGET_SPENT, f"The next experiment would overrun {limit}.")
 
 
-def _nothing_fails(problem: Problem, quantity: Probability) -> bool:
-    if not problem.unknown_nodes:
-        return float(quantity.high.max()) == 0
-    floor = problem.design.pf_floor
-    return float(quantity.high.median()) < UNRESOLVABLE * floor and quantity.interval[1] < floor
+@dataclass(frozen=True)
+class Stopping:
+    rule: DrawRule
+    # The spread an iteration earlier must be within this many times stop.cov: one that has only just collapsed, as
+    # when the surrogates change their kernel, must last.
+    earlier_spread: float | None
+    in_sight: float = 3.0  # times stop.cov; safeguards begin here, so that their results also help to reach it
+    worth_refining: float = 1.3  # times stop.cov; the quick estimate is noisy, and errs on the wide side
+    window: int = 20  # iterations over which the uncertainty must fall,
+    least_fall: float = 0.97  # to below this share of what it was
+    rough: float = 0.1  # of the variance that stays; while surrogates hold more, the account of what matters is rough
+    out_of_reach: float = 1.5  # times stop.cov that the variance which stays must give, since that account is noisy
+    luck: float = 2.0  # standard deviations by which what can be learned may still move β away from the target
 
+    def in_view(self, belief: Belief, estimate: Estimate) -> Stop | None:
+        """The stop that the run is heading for, once it is not far."""
+        return self.rule.judge(belief.problem, estimate, self.in_sight)
 
-def ending(problem: Problem, estimate: Estimate, slack: float = 1.0) -> Ending | None:
-    """What the estimate would justify. A slack above one loosens every rule, to tell that a stop is near."""
-    stop, quantity = problem.stop, estimate.draws.quantity
-    paper = problem.design.preset == "paper" and problem.design.quantity == "pf" and not quantity.hidden
-    if stop.target is not None:
-        verdict = _paper_verdict(estimate, stop.target) if paper else _verdict(problem, quantity, slack)
-        if verdict:
-            return verdict
-    if _nothing_fails(problem, quantity):
-        return Ending(Status.NO_FAILURE_FOUND, "No failure was found, so only an upper bound can be given.")
-    if paper:
-        cov = estimate.unscented.std / estimate.unscented.mean if estimate.unscented.mean > 0 else math.inf
-        reached = cov <= stop.cov
-    else:
-        cov = quantity.cov
-        reached = quantity.mean > 0 and (quantity.spread if slack > 1 else cov) <= slack * stop.cov
-    if not reached:
-        return None
-    if hidden := unresolved(problem, quantity):
-        return hidden
-    undecided = "" if stop.target is None else " The target is too close to call at that precision."
-    return Ending(Status.CONVERGED, f"The coefficient of variation, {cov:.2g}, is within {stop.cov:g}.{undecided}")
+    def is_near(self, belief: Belief, estimate: Estimate, progress: Progress) -> bool:
+        if progress.pending or untested(belief, progress.observations):
+            return False
+        return self.rule.judge(belief.problem, estimate, self.worth_refining) is not None
 
+    def check(self, belief: Belief, final: Estimate, before: Trend) -> Stop | None:
+        problem = belief.problem
+        stop = self.rule.judge(problem, final)
+        if stop and stop.status == Status.CONVERGED and self.earlier_spread and problem.unknown_nodes:
+            return None if before.spread > self.earlier_spread * problem.stop.cov else stop
+        return stop
 
-def unresolved(problem: Problem, quantity: Probability) -> Ending | None:
-    if quantity.hidden <= problem.stop.cov * quantity.mean:
-        return None
-    where = "a solver fails" if problem.unknown_nodes else "the limit state is undefined"
-    return Ending(
-        Status.UNRESOLVED, f"A probability of about {quantity.hidden:.2g} lies where {where}: neither safe nor failed."
-    )
+    def trend(self, before: Trend, estimate: Estimate, progress: Progress) -> Trend:
+        quantity, seen = estimate.draws.quantity, progress.observations
+        if seen and seen[-1].choice.purpose == Purpose.PROBE:  # a probe is not meant to lower the uncertainty
+            return Trend(quantity.spread, before.history)
+        views = quantity.std, quantity.spread, float(reliability_index(quantity.central).std(correction=0))
+        return Trend(quantity.spread, (*before.history, views)[-2 * self.window :])
 
+    def dead_end(self, belief: Belief, estimate: Estimate, progress: Progress, before: Trend) -> Stop | None:
+        """Why more experiments would be wasted, if they would."""
+        if lacking := [name for name in untested(belief, progress.observations) if name not in belief.informed]:
+            reason = f"The data on {lacking[0]} are too few to test a surrogate, and no decision adds any."
+        elif name := self._obstacle(belief, estimate.sensitivity):
+            reason = f"No decision tells about {name}, and its uncertainty alone rules out an answer."
+        elif self._has_stalled(self.trend(before, estimate, progress)):
+            reason = f"The uncertainty has not fallen in the last {self.window} iterations."
+        else:
+            return None
+        return Stop(Status.STALLED, reason)
 
-def _verdict(problem: Problem, quantity: Probability, slack: float) -> Ending | None:
-    target, confidence = problem.stop.target or 0.0, problem.stop.confidence
-    met, exceeded = quantity.chances(target)
-    needed = NormalDist().cdf(NormalDist().inv_cdf(confidence) - 0.25) if slack > 1 else confidence
-    if met >= needed:
-        return Ending(
-            Status.TARGET_MET,
-            f"The probability is below the target of {target:g} with a confidence of {confidence:.4g} or more.",
-        )
-    if exceeded >= needed:
-        return Ending(
-            Status.TARGET_EXCEEDED,
-            f"The probability is above the target of {target:g} with a confidence of {confidence:.4g} or more.",
-        )
-    return None
+    def exhausted(self, belief: Belief, quick: Estimate, final: Estimate, progress: Progress, useful: bool) -> Stop:
+        """When nothing could be chosen; `useful` says whether a larger budget would have bought something."""
+        may_conclude = self.in_view(belief, quick) and not untested(belief, progress.observations)
+        if may_conclude and (stop := self.rule.judge(belief.problem, final)):
+            return stop
+        if useful or not Budget.left(belief.problem, progress).experiments:
+            return out_of_budget(belief.problem, progress)
+        return Stop(Status.STALLED, "No decision can lower the uncertainty any further.")
 
+    def explained(self, stop: Stop, belief: Belief, final: Estimate) -> Stop:
+        """A stall beside a region where g cannot be had is laid to that region."""
+        return (stop.status == Status.STALLED and unresolved(belief.problem, final.draws.quantity)) or stop
 
-def _paper_verdict(estimate: Estimate, target: float) -> Ending | None:
-    mean, reach = estimate.unscented.mean, PAPER_SIGMAS * estimate.unscented.std
-    if mean + reach < target:
-        return Ending(Status.TARGET_MET, f"The mean plus four standard deviations is below the target of {target:g}.")
-    if mean - reach > target:
-        return Ending(
-            Status.TARGET_EXCEEDED, f"The mean less four standard deviations is above the target of {target:g}."
-        )
-    return None
+    def _has_stalled(self, trend: Trend) -> bool:
+        """Whether no view of the uncertainty is lower in the last window than in the one before."""
+        if len(trend.history) < 2 * self.window:
+            return False
+        views = zip(*trend.history, strict=True)
+        return all(median(view[self.window :]) >= self.least_fall * median(view[: self.window]) for view in views)
 
-
-def missed_mode(problem: Problem, quantity: Probability, status: str) -> float | None:
-    """The probability of a missed failure mode that would overturn this status; None if none could."""
-    if status == Status.TARGET_EXCEEDED:
-        return None
-    if status == Status.TARGET_MET:
-        return max((problem.stop.target or 0.0) - quantity.mean, 0.5 * quantity.mean)
-    return problem.design.pf_floor if status == Status.NO_FAILURE_FOUND else 0.5 * max(quantity.mean, 1e-12)
-
-
-def uncertainty(quantity: Probability) -> list[float]:
-    """Three views of it, as any one may rise for a while as a run makes progress."""
-    return [quantity.std, quantity.spread, float(reliability_index(quantity.central).std(correction=0))]
-
-
-def is_sudden(problem: Problem, earlier_spread: float) -> bool:
-    """Whether the spread has only just collapsed, as when the surrogates change their kernel. It must then last."""
-    fitted = problem.design.preset == "default" and bool(problem.unknown_nodes)
-    return fitted and earlier_spread > 2 * problem.stop.cov
-
-
-def has_stalled(history: Sequence[Sequence[float]]) -> bool:
-    """Whether no view of the uncertainty is lower in the last window than in the one before."""
-    if len(history) < 2 * WINDOW:
-        return False
-    earlier, later = zip(*history[-2 * WINDOW : -WINDOW], strict=True), zip(*history[-WINDOW:], strict=True)
-    return all(median(now) >= 0.97 * median(before) for before, now in zip(earlier, later, strict=True))
+    def _obstacle(self, belief: Belief, sensitivity: Sensitivity) -> str | None:
+        """An unknown that no decision informs, if those alone keep the stop rule out of reach."""
+        problem, stop = belief.problem, belief.problem.stop
+        parts = dict(zip(problem.parameters, sensitivity.parameters.tolist(), strict=True)) | {**sensitivity.surrogates}
+        fixed = {name: part for name, part in parts.items() if name not in belief.informed}
+        stays = sum(fixed.values())
+        learning = sum(part for name, part in sensitivity.surrogates.items() if name in belief.informed)
+        if not stays or learning > self.rough * stays:
+            return None
+        beta = sensitivity.constant + float(sensitivity.curvature.trace())
+        if stays**0.5 * float(log_slope(torch.tensor(beta, dtype=FLOAT))) < self.out_of_reach * stop.cov:
+            return None
+        if stop.target is not None:
+            ahead = abs(beta + NormalDist().inv_cdf(stop.target))
+            at_best = ahead + self.luck * max(sensitivity.total - stays, 0.0) ** 0.5
+            if at_best > NormalDist().inv_cdf(stop.confidence) * stays**0.5:
+                return None
+        return max(fixed, key=lambda name: fixed[name])

@@ -1,4 +1,4 @@
-"""A proposal that finds the failure modes by itself: cross-entropy fitting of a mixture, with wide components."""
+"""A proposal that finds the failure region by itself: a Gaussian mixture fitted by the cross-entropy method."""
 
 from collections.abc import Callable
 
@@ -8,18 +8,33 @@ from torch import Generator, Tensor
 from sbed.estimate.proposals import Mixture, Sample
 from sbed.numerics.sampling import resample
 
-ELITE = 96  # weights are capped at the level of this many points, so that no few of them decide the fit
+COLD_WIDTHS = (1.0, 2.0, 3.5)  # of the first sample, which knows nothing yet
+FITTED, UNIT, WIDE = 0.5, 0.3, 0.2  # the shares of a defensive proposal
+WIDE_REACH = (3.0, 9.0)  # the wide part reaches as far as the fitted one, within these distances
+WIDE_DIMENSIONS = 4  # over which that distance is spread at most; wider than that it would never hit anything
+
 MOST_ROUNDS = 12
-REACH = 14.0  # no mode is followed further from the origin than this
+ADEQUATE = 0.03  # effective size as a share of the sample
+# From this round on, a sample of more than this size that has grown by less than this factor will not get better.
+PATIENCE, SMALLEST_SIZE, GROWTH = 4, 10, 1.2
+
+ELITE = 96  # weights are capped at the level of this many points, so that no few of them decide the fit
+TARGET_POWER = 0.1  # a target that hardly fails at all counts for less, and one that never does for nothing
+FIT_POINTS, FIT_STEPS = 512, 4
+COMPONENTS = (2, 12)  # the fewest and the most
+PRIOR_POINTS = 4  # with half the dimension, the weight of a unit variance against the fitted one
+VARIANCES = (0.1, 4.0)
+REACH = 14.0  # no component is followed further from the origin than this
 
 
-def defensive(modes: Mixture | None, dimension: int) -> Mixture:
-    """The modes as fitted and at unit width, which bounds the weights, and wide parts that can meet a new mode."""
-    if modes is None:
-        return Mixture.centred(dimension, 1.0, 2.0, 3.5)
-    distance = min(max(3.0, float(modes.means.norm(dim=1) @ modes.shares)), 9.0)
-    wide = Mixture.centred(dimension, 1.0, *[(1 + distance**2 / min(max(dimension, 1), 4)) ** 0.5] * 3)
-    return Mixture.of((0.5, modes), (0.3, Mixture.around(modes.means, modes.shares)), (0.2, wide))
+def defensive(fitted: Mixture | None, dimension: int) -> Mixture:
+    """The mixture as fitted and at unit width, which bounds the weights, and a wide part that can meet a new mode."""
+    if fitted is None:
+        return Mixture.centred(dimension, *COLD_WIDTHS)
+    distance = float((fitted.means.norm(dim=1) @ fitted.shares).clamp(*WIDE_REACH))
+    width = (1 + distance**2 / min(max(dimension, 1), WIDE_DIMENSIONS)) ** 0.5
+    wide = Mixture.centred(dimension, 1.0, width, width, width)
+    return Mixture.of((FITTED, fitted), (UNIT, Mixture.around(fitted.means, fitted.shares)), (WIDE, wide))
 
 
 def effective_size(log_mass: Tensor) -> float:
@@ -28,44 +43,44 @@ def effective_size(log_mass: Tensor) -> float:
 
 
 def adapt(
-    explore: Callable[[Sample], Tensor], modes: Mixture | None, dimension: int, count: int, rng: Generator
+    failure_mass: Callable[[Sample], Tensor], fitted: Mixture | None, dimension: int, count: int, rng: Generator
 ) -> tuple[Sample, Mixture]:
-    """A sample that has enough points where it fails, and the modes refitted to it.
+    """A sample that has enough points where it fails, and the mixture refitted to it.
 
-    `explore` gives each point's log failure mass under each of T targets, (T, N). Its last call is on that sample.
+    `failure_mass` gives each point's logarithm under each of T targets, (T, N). Its last call is on that sample.
     """
     best = 0.0
     for index in range(MOST_ROUNDS):
-        cold = modes is None
-        sample = defensive(modes, dimension).draw(count, rng)
-        log_mass = explore(sample)
-        modes = fit_modes(sample.u, log_mass, rng)
+        cold = fitted is None
+        sample = defensive(fitted, dimension).draw(count, rng)
+        log_mass = failure_mass(sample)
+        fitted = fit_mixture(sample.u, log_mass, rng)
         size = effective_size(log_mass)
-        if not cold and (size >= 0.03 * count or (index >= 4 and 10 < size < 1.2 * best)):
+        if not cold and (size >= ADEQUATE * count or (index >= PATIENCE and SMALLEST_SIZE < size < GROWTH * best)):
             break
         best = max(best, size)
-    assert modes is not None
-    return sample, modes
+    assert fitted is not None
+    return sample, fitted
 
 
-def fit_modes(u: Tensor, log_mass: Tensor, rng: Generator) -> Mixture:
+def fit_mixture(u: Tensor, log_mass: Tensor, rng: Generator) -> Mixture:
     cap = log_mass.topk(min(ELITE, log_mass.shape[1]), dim=1).values[:, -1:]
-    # A target that hardly fails at all counts for less, and one that never does for nothing.
-    weights = (0.1 * log_mass.logsumexp(1)).softmax(0) @ log_mass.minimum(cap).softmax(1)
+    weights = (TARGET_POWER * log_mass.logsumexp(1)).softmax(0) @ log_mass.minimum(cap).softmax(1)
     size, dimension = float(1 / weights.square().sum()), u.shape[1]
-    points = u[resample(rng, weights, 512)]
-    modes = Mixture.around(_spread_out(points, int(min(12, max(2, size / (2 * dimension + 4)))), rng))
-    for _ in range(4):
-        belongs = modes.log_ratios(points).softmax(1)
+    points = u[resample(rng, weights, FIT_POINTS)]
+    supported = size / (2 * dimension + PRIOR_POINTS)  # a component has a mean and a variance in each dimension
+    mixture = Mixture.around(_spread_out(points, int(min(COMPONENTS[1], max(COMPONENTS[0], supported))), rng))
+    for _ in range(FIT_STEPS):
+        belongs = mixture.log_ratios(points).softmax(1)
         counts = belongs.sum(0)[:, None] + 1e-9
         means = belongs.T @ points / counts
-        modes = Mixture.around(means, counts[:, 0].sqrt())  # the root keeps a small mode in view
+        mixture = Mixture.around(means, counts[:, 0].sqrt())  # the root keeps a small mode in view
     variances = (belongs.T @ points.square() / counts - means.square()).clamp_min(0.0)
-    evidence = counts * min(1.0, size / len(points))
-    stds = ((evidence * variances + 4 + dimension / 2) / (evidence + 4 + dimension / 2)).clamp(0.1, 4.0).sqrt()
+    seen = counts * min(1.0, size / len(points))
+    variances = (seen * variances + PRIOR_POINTS + dimension / 2) / (seen + PRIOR_POINTS + dimension / 2)
     # Fitting at unit width draws neighbouring means together, which is as well: noise in a mean costs more than width.
     means = means * (REACH / means.abs().amax(1, keepdim=True)).clamp_max(1.0) if dimension else means
-    return Mixture(means, stds, modes.shares)
+    return Mixture(means, variances.clamp(*VARIANCES).sqrt(), mixture.shares)
 
 
 def _spread_out(points: Tensor, count: int, rng: Generator) -> Tensor:

@@ -1,195 +1,188 @@
-"""Belief to estimate: a quick one that steers every iteration, and a thorough one that a stop rests on."""
+"""Belief to estimate by importance sampling: quickly in every iteration, and thoroughly before a stop."""
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import torch
-from torch import Generator, Tensor
+from torch import Generator
 
 from sbed.belief.belief import Belief
-from sbed.estimate import form as design_points
-from sbed.estimate.buffered import buffered
 from sbed.estimate.cross_entropy import adapt, defensive
-from sbed.estimate.limit_state import LimitStateMoments, draw_worlds, margin
-from sbed.estimate.monte_carlo import Draws, PrunedSample, doubt, draw, reliability_index, thin
-from sbed.estimate.proposals import Hypercube, Mixture, Sample
-from sbed.estimate.unscented import Unscented, design_point_mixture, unscented
-from sbed.numerics.sampling import directions
+from sbed.estimate.estimate import Estimate, SamplerStart
+from sbed.estimate.limit_state import draw_epistemic_samples, limit_state_moments
+from sbed.estimate.modes import find_design_points, mixture_on
+from sbed.estimate.monte_carlo import Draws, DrawSize, draw
+from sbed.estimate.probability import Probability, reliability_index
+from sbed.estimate.proposals import Mixture, Sample
+from sbed.estimate.pruning import PrunedSample, sign_variance, thin
+from sbed.estimate.quantity import Quantity
+from sbed.estimate.samplers import FailureMass, Sampler
+from sbed.estimate.sensitivity import sensitivity
+from sbed.estimate.unscented import unscented
 from sbed.problem.graph import ancestors
 
-MOST_NUMBERS = 20_000_000  # in one sample, points times variables
+BLOCK = 4096  # points at a time
 
 
 @dataclass(frozen=True)
-class Estimate:
-    sample: Sample
-    epistemic_samples: Tensor  # (W, 1, P)
-    level: float  # where the tail of interest ends: zero for pf, above it for the buffered probability
-    margin: LimitStateMoments  # at the sample
-    modes: Mixture | None  # fitted to where it fails; None under the paper's proposals
-    unscented: Unscented
-    draws: Draws
+class Effort:
+    """The sizes of the double loop for one kind of problem."""
 
-    def carry(self) -> dict[str, Any]:
-        return {"level": self.level} | ({"modes": self.modes.to_json()} if self.modes else {})
+    quick_points: int
+    quick: DrawSize
+    final_anchors: int
+    final_points: int = 0  # kept of a pruned sample
+    final_values: int = 0  # draws times points of a whole sample
+    most_draws: int | None = None  # without a target, which alone needs the far tail of the draws
 
 
-class _Explorer:
-    """The log failure mass of a sample, for `adapt`. It keeps the margin, and follows the buffered tail's level."""
+@dataclass(frozen=True)
+class ImportanceSampling:
+    sampler: Sampler
+    quantity: Quantity
+    samples: int  # N₀, drawn in each iteration
+    tau: float  # the paper's pruning threshold
+    sigma_kept: int  # n, for the sigma-point figures
+    sigma_samples: int | None  # of the sample for those figures; a part will do where they do not steer
+    kept: int | None = None  # the spec's n, in place of `quick_points` of a pruned sample
 
-    def __init__(self, belief: Belief, epistemic_samples: Tensor, level: float) -> None:
-        self.belief, self.epistemic_samples, self.level = belief, epistemic_samples, level
+    # Points whose sign is sure are pruned, unless there are parameters or depth matters: then the sample stays whole.
+    # A chain is a surrogate whose inputs differ from draw to draw, which makes each draw dear.
+    # Beside uncertain parameters a surrogate's fine structure counts for little, so few anchors will do.
+    pruned: Effort = Effort(384, DrawSize(256, 40), final_anchors=96, final_points=1536)
+    pruned_chain: Effort = Effort(256, DrawSize(128, 24), final_anchors=48, final_points=768, most_draws=384)
+    whole: Effort = Effort(2048, DrawSize(128, 40), final_anchors=48, final_values=40_000_000)
+    whole_chain: Effort = Effort(256, DrawSize(128, 12), final_anchors=12, final_values=3_000_000)
 
-    def __call__(self, sample: Sample) -> Tensor:
-        self.margin = margin(self.belief, sample.u, self.epistemic_samples, self.level)
-        if self.belief.problem.design.quantity == "buffered":
-            probability, levels = buffered(self.margin.g, sample.w)
-            self.level = float(torch.where((probability > 0) & (levels < 1e100), levels, 0.0).median())
-            self.margin = margin(self.belief, sample.u, self.epistemic_samples, self.level)
-        interest = self.margin.log_interest()
-        # With parameters each world must be resolved, however small its pf; without, their mean is the one target.
-        return sample.w.log() + (interest if self.belief.parameters.count else interest.logsumexp(0, keepdim=True))
+    # Before a stop.
+    draws_beyond_verdict: int = 10  # expected on the far side of the target at the spec's confidence
+    final_draws: tuple[int, int] = (1024, 8192)  # the fewest and the most
+    fewest_draws: int = 256  # to which a whole sample's size may press them
+    first_size: int = 8192  # of a sample that is then grown
+    smallest_size: int = 512  # of a whole sample
+    error_floor: float = 0.009  # sampling error is driven to 1%, or to a quarter of stop.cov if that is less,
+    error_share: float = 0.3  # or only to this share of the draws' spread, beside which it adds under 5%
+    whole_error_share: float = 0.25  # the same for a whole sample, of the spread of log pf up to a half
+    most_numbers: int = 20_000_000  # in one sample, points times variables
+    most_kernel_entries: float = 4e8  # a few seconds' work
+    always_affordable: int = 20_000  # points
+    design_point_share: float = 0.25  # of the sample, around design points that the mixture may lack
+
+    def estimate(self, belief: Belief, start: SamplerStart, rng: Generator) -> Estimate:
+        epistemic_samples = draw_epistemic_samples(belief, rng)
+        mass = FailureMass(belief, epistemic_samples, replace(self.quantity, level=start.level))
+        earlier = Mixture.restored(start.mixture) if start.mixture else None
+        sample, mixture = self.sampler(mass, earlier, self.samples, rng)
+        figures = unscented(belief, sample.first(self.sigma_samples or self.samples), self.tau, self.sigma_kept)
+        effort = self._effort(belief)
+        if self._stays_whole(belief):
+            points = PrunedSample(sample.first(effort.quick_points))
+        else:
+            points = thin(sample, *sign_variance(mass.moments), self.kept or effort.quick_points, rng)
+        draws = draw(belief, points, epistemic_samples, mass.quantity, effort.quick, rng)
+        parts = sensitivity(belief, draws, mass.moments, sample.w, mass.quantity)
+        return Estimate(sample, epistemic_samples, mass.quantity, mass.moments, mixture, figures, draws, parts)
+
+    def refine(self, belief: Belief, quick: Estimate, rng: Generator) -> Estimate:
+        """More draws, on a fresh sample that grows until its error is small beside their spread."""
+        mixture = quick.mixture
+        if mixture is None or not belief.epistemic_dimension:
+            mass = FailureMass(belief, quick.epistemic_samples, quick.quantity)
+            mixture = adapt(mass, mixture, belief.model.dimension, self.first_size, rng)[1]
+        proposal = self._proposal(belief, mixture, rng)
+        final = self._whole_draws if self._stays_whole(belief) else self._pruned_draws
+        return replace(quick, mixture=mixture, draws=final(belief, quick, proposal, rng))
+
+    def _stays_whole(self, belief: Belief) -> bool:
+        """Whether a few epistemic samples cannot tell which points are beyond doubt."""
+        return bool(belief.parameters.count) or self.quantity.needs_depth
+
+    def _effort(self, belief: Belief) -> Effort:
+        if self._stays_whole(belief):
+            return self.whole_chain if _is_chain(belief) else self.whole
+        return self.pruned_chain if _is_chain(belief) else self.pruned
+
+    def _proposal(self, belief: Belief, mixture: Mixture, rng: Generator) -> Mixture:
+        dimension = belief.model.dimension
+        proposal = defensive(mixture, dimension)
+        # With few variables the wide components see every mode; uncertain parameters move the design points.
+        if belief.epistemic_dimension and (dimension <= 3 or belief.parameters.count):
+            return proposal
+        points = find_design_points(belief, mixture.means, rng)
+        if not len(points):
+            return proposal
+        return Mixture.of((1 - self.design_point_share, proposal), (self.design_point_share, mixture_on(points)))
+
+    def _draw_count(self, belief: Belief) -> int:
+        fewest, most = self.final_draws
+        return min(most, max(fewest, math.ceil(self.draws_beyond_verdict / (1 - belief.problem.stop.confidence))))
+
+    def _wanted_error(self, belief: Belief, beside_spread: float) -> float:
+        return max(min(self.error_floor, belief.problem.stop.cov / 4), beside_spread)
+
+    def _largest_size(self, belief: Belief) -> int:
+        return self.most_numbers // max(belief.model.dimension, 4)
+
+    def _pruned_draws(self, belief: Belief, quick: Estimate, proposal: Mixture, rng: Generator) -> Draws:
+        effort, count = self._effort(belief), self._draw_count(belief)
+        if effort.most_draws and belief.problem.stop.target is None:
+            count = min(count, effort.most_draws)
+        points = self._grown_sample(belief, quick, proposal, rng)
+        return draw(belief, points, quick.epistemic_samples, quick.quantity, DrawSize(count, effort.final_anchors), rng)
+
+    def _grown_sample(self, belief: Belief, quick: Estimate, proposal: Mixture, rng: Generator) -> PrunedSample:
+        wanted = self._wanted_error(belief, self.error_share * quick.draws.quantity.spread)
+        affordable = max(self.always_affordable, int(self.most_kernel_entries / max(_kernel_entries(belief), 1)))
+        most = min(self._largest_size(belief), affordable)
+        parts, signs, size, more = [], [], 0, self.first_size
+        while True:
+            sample = proposal.draw(more, rng)
+            parts.append(Sample(sample.u, sample.w * more))
+            for u in sample.u.split(BLOCK):
+                signs.append(torch.stack(sign_variance(limit_state_moments(belief, u, quick.epistemic_samples))))
+            size += more
+            whole = Sample(torch.cat([part.u for part in parts]), torch.cat([part.w for part in parts]) / size)
+            chance, gamma = torch.cat(signs, 1)
+            points = thin(whole, chance, gamma, self._effort(belief).final_points, rng)
+            error = points.sampling_cov or 0.0
+            if error <= wanted or size >= most:
+                return points
+            # A tenth more than the error asks for, and not so much at once that a rough error decides the size.
+            more = min(max(BLOCK, int(size * (1.1 * (error / wanted) ** 2 - 1))), 15 * size, most - size)
+
+    def _whole_draws(self, belief: Belief, quick: Estimate, proposal: Mixture, rng: Generator) -> Draws:
+        """Up to three tries, each with a fifth more points than the last one's error asks for."""
+        effort, most = self._effort(belief), self._largest_size(belief)
+        if belief.epistemic_dimension:
+            most = min(most, effort.final_values // self.fewest_draws)
+        draws, size = quick.draws, 0
+        for _ in range(3):
+            error = draws.quantity.sampling_cov
+            wanted = self._wanted_error(belief, self.whole_error_share * min(_log_spread(draws.quantity), 0.5))
+            known = size or min(len(quick.sample.w), effort.quick_points)
+            needed = min(max(self.smallest_size, int(1.2 * known * (error / wanted) ** 2)), most)
+            if size and (error <= wanted or needed <= size):
+                break
+            size = needed
+            sizes = DrawSize(min(self._draw_count(belief), effort.final_values // size), effort.final_anchors)
+            points = PrunedSample(proposal.draw(size, rng))
+            draws = draw(belief, points, quick.epistemic_samples, quick.quantity, sizes, rng)
+        return draws
 
 
-def estimate(belief: Belief, carry: Mapping[str, Any], rng: Generator) -> Estimate:
-    design, dimension = belief.problem.design, belief.model.dimension
-    paper = design.preset == "paper"
-    count = design.samples or (10_000 if paper else 2048)
-    explorer = _Explorer(belief, draw_worlds(belief, rng), carry.get("level", 0.0))
-    modes = None
-    if design.proposal == "adaptive":
-        earlier = Mixture.from_json(carry["modes"]) if "modes" in carry else None
-        sample, modes = adapt(explorer, earlier, dimension, count, rng)
-    else:
-        hypercube = design.proposal == "hypercube"
-        sample = (Hypercube(dimension, design.pf_floor) if hypercube else design_point_mixture(belief, rng)).draw(
-            count, rng
-        )
-        explorer(sample)
-    # Where the unscented figures only stand beside the draws, a part of the sample will do for them.
-    steering = paper or design.criterion in ("h2", "h3")
-    figures = unscented(
-        belief, sample if steering else sample.first(256), design.tau or 3.0, design.kept or (1000 if paper else 400)
-    )
-    if _whole(belief):
-        points = PrunedSample(sample.first(256 if _per_draw(belief) else 2048))
-    else:
-        points = thin(sample, *doubt(explorer.margin), design.kept or (256 if _per_draw(belief) else 384), rng)
-    draws = draw(belief, points, explorer.epistemic_samples, explorer.level, *_quick_size(belief), rng)
-    return Estimate(sample, explorer.epistemic_samples, explorer.level, explorer.margin, modes, figures, draws)
-
-
-def _quick_size(belief: Belief) -> tuple[int, int]:
-    """Draws and anchors. Beside uncertain parameters a surrogate's fine structure counts for little."""
-    if _per_draw(belief):
-        return 128, 12 if belief.parameters.count else 24
-    return 128 if _whole(belief) else 256, 40
-
-
-def _whole(belief: Belief) -> bool:
-    """Whether a few epistemic_samples cannot tell which points are beyond doubt, so that none may be pruned."""
-    return bool(belief.parameters.count) or belief.problem.design.quantity == "buffered"
-
-
-def _per_draw(belief: Belief) -> bool:
-    """Whether some surrogate's inputs differ from draw to draw, which makes each draw dear."""
+def _is_chain(belief: Belief) -> bool:
     problem = belief.problem
     inputs = [source for name in belief.surrogates for source in problem.nodes[name].inputs]
     return bool(ancestors(problem, inputs) & {*problem.parameters, *belief.surrogates})
 
 
-def thorough(belief: Belief, quick: Estimate, rng: Generator) -> Estimate:
-    """More draws, on a fresh sample that grows until its error is small beside their spread."""
-    dimension, stop = belief.model.dimension, belief.problem.stop
-    modes = quick.modes
-    if modes is None or not belief.epistemic_dimension:
-        modes = adapt(_Explorer(belief, quick.epistemic_samples, quick.level), modes, dimension, 8192, rng)[1]
-    proposal = defensive(modes, dimension)
-    # With few variables the wide components see every mode; uncertain parameters move the design points.
-    if (dimension > 3 and not belief.parameters.count) or not belief.epistemic_dimension:
-        points = find_design_points(belief, modes.means, rng, 16 if belief.surrogates else 64 + 4 * dimension)
-        if len(points):
-            proposal = Mixture.of(
-                (0.75, proposal), (0.25, Mixture.around(points, (-0.25 * points.square().sum(1)).softmax(0)))
-            )
-
-    floor = min(0.009, stop.cov / 4)
-    count = min(8192, max(1024, math.ceil(10 / (1 - stop.confidence))))
-    most = MOST_NUMBERS // max(dimension, 4)
-    if not _whole(belief):
-        wanted = max(floor, 0.3 * quick.draws.quantity.spread)
-        most = min(most, max(20_000, int(4e8 / max(_effort(belief), 1))))
-        points_in_doubt = _grow(belief, quick, proposal, wanted, most, rng)
-        count = min(count, 384) if _per_draw(belief) and stop.target is None else count
-        draws = draw(
-            belief, points_in_doubt, quick.epistemic_samples, quick.level, count, 48 if _per_draw(belief) else 96, rng
-        )
-        return replace(quick, modes=modes, draws=draws)
-
-    work = 3_000_000 if _per_draw(belief) else 40_000_000
-    draws, size = quick.draws, 0
-    for _ in range(3):
-        quantity = draws.quantity
-        wanted = max(floor, 0.25 * min(_log_spread(quantity.central), 0.5))
-        known = size or min(len(quick.sample.w), 256 if _per_draw(belief) else 2048)
-        needed = min(max(512, int(1.2 * known * (quantity.sampling_cov / wanted) ** 2)), most)
-        needed = min(needed, work // 256) if belief.epistemic_dimension else needed
-        if size and (quantity.sampling_cov <= wanted or needed <= size):
-            break
-        size = needed
-        points_in_doubt = PrunedSample(proposal.draw(size, rng))
-        draws = draw(
-            belief,
-            points_in_doubt,
-            quick.epistemic_samples,
-            quick.level,
-            min(count, work // size),
-            12 if _per_draw(belief) else 48,
-            rng,
-        )
-    return replace(quick, modes=modes, draws=draws)
-
-
-def _effort(belief: Belief) -> float:
-    """Roughly the kernel entries that one point costs."""
+def _kernel_entries(belief: Belief) -> float:
+    """Roughly what one point costs; a hundred multiplications count as one entry."""
     sizes = [(len(surrogate.x), surrogate.members) for surrogate in belief.surrogates.values()]
-    return sum(members * n * (1 + n / 100) for n, members in sizes) * (len(sizes) * 2 + 1 if _per_draw(belief) else 1)
+    passes = 2 * len(sizes) + 1 if _is_chain(belief) else 1
+    return sum(members * n * (1 + n / 100) for n, members in sizes) * passes
 
 
-def _log_spread(pf: Tensor) -> float:
-    beta = reliability_index(pf)
+def _log_spread(probability: Probability) -> float:
+    beta = reliability_index(probability.central)
     return float(beta.std(correction=0)) * max(float(beta.median()), 1.0)
-
-
-def _grow(belief: Belief, quick: Estimate, proposal: Mixture, wanted: float, most: int, rng: Generator) -> PrunedSample:
-    samples, doubts, size = [], [], 0
-    more = 8192
-    while True:
-        sample = proposal.draw(more, rng)
-        samples.append(Sample(sample.u, sample.w * more))
-        doubts += [torch.stack(doubt(margin(belief, u, quick.epistemic_samples))) for u in sample.u.split(4096)]
-        size += more
-        whole = Sample(torch.cat([part.u for part in samples]), torch.cat([part.w for part in samples]) / size)
-        chance, gamma = torch.cat(doubts, 1)
-        points = thin(whole, chance, gamma, 768 if _per_draw(belief) else 1536, rng)
-        error = points.sampling_cov or 0.0
-        if error <= wanted or size >= most:
-            return points
-        more = min(max(4096, int(size * (1.1 * (error / wanted) ** 2 - 1))), 15 * size, most - size)
-
-
-def find_design_points(belief: Belief, starts: Tensor, rng: Generator, extra: int) -> Tensor:
-    """The distinct design points of the median limit state that matter, from these starts and `extra` random ones."""
-    e = torch.zeros(1, 1, belief.epistemic_dimension, dtype=starts.dtype)
-    dimension = belief.model.dimension
-    if not dimension:
-        return starts[:0]
-    scattered = directions(rng, extra, dimension) * max(3.0, dimension**0.5)
-    steps, tolerance = (8, 0.05) if belief.surrogates else (60, 1e-5)
-    points, found = design_points.search(
-        lambda u: belief.limit_state(u, e).mean(0), torch.cat([starts, scattered]), steps, tolerance
-    )
-    points = design_points.distinct(points[found])
-    return points[points.square().sum(1) < points[:1].square().sum() + 20]

@@ -8,7 +8,9 @@ from torch import Tensor
 from sbed.numerics.sampling import FLOAT
 
 STEP_SIZES = torch.tensor([1.0, 0.5, 0.2, 0.05], dtype=FLOAT)
-REACH = 40.0
+REACH = 40.0  # beyond this a normal tail is zero in floating point
+ON_BOUNDARY = 0.02  # in standard deviations
+APART = 0.5  # nearer design points are one
 
 
 def search(g: Callable[[Tensor], Tensor], starts: Tensor, steps: int, tolerance: float) -> tuple[Tensor, Tensor]:
@@ -31,7 +33,7 @@ def search(g: Callable[[Tensor], Tensor], starts: Tensor, steps: int, tolerance:
         merit = (0.5 * trials.square().sum(-1) + penalty[..., None] * values.abs()).nan_to_num(torch.inf)
         moved = u + STEP_SIZES[merit.argmin(-1)][..., None] * step
         u = torch.where(moved.isfinite(), moved, u).clamp(-REACH, REACH)
-    return u, gap.abs() < max(tolerance, 0.02)
+    return u, gap.abs() < max(tolerance, ON_BOUNDARY)
 
 
 def _value_and_gradient(g: Callable[[Tensor], Tensor], u: Tensor) -> tuple[Tensor, Tensor]:
@@ -42,11 +44,16 @@ def _value_and_gradient(g: Callable[[Tensor], Tensor], u: Tensor) -> tuple[Tenso
     return value.detach(), torch.zeros_like(u) if gradient is None else gradient.nan_to_num(0.0)
 
 
-def distinct(points: Tensor, apart: float = 0.5) -> Tensor:
+def distinct(points: Tensor) -> Tensor:
     """Points (S, D) without their near repeats, the nearest to the origin first."""
     remaining = points[points.norm(dim=1).argsort()]
     kept = []
     while len(remaining):
         kept.append(remaining[0])
-        remaining = remaining[(remaining - remaining[0]).norm(dim=1) > apart]
+        remaining = remaining[(remaining - remaining[0]).norm(dim=1) > APART]
     return torch.stack(kept) if kept else points
+
+
+def shares(points: Tensor) -> Tensor:
+    """Of a sample among design points (S, D): as the root of their density, which keeps the further ones in view."""
+    return (-0.25 * points.square().sum(1)).softmax(0)

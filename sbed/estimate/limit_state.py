@@ -15,10 +15,11 @@ from sbed.belief.belief import Belief, stack
 from sbed.belief.surrogates.ensemble import MEMBERS
 from sbed.numerics.sampling import FLOAT, uniform
 
+FAR = 40.0  # standard deviations beyond which a normal tail is zero in floating point
 SECANT = 3.0  # standard deviations at which slopes are taken: far enough to notice a branch of min or max
 
 
-def draw_worlds(belief: Belief, rng: Generator) -> Tensor:
+def draw_epistemic_samples(belief: Belief, rng: Generator) -> Tensor:
     """The parameters' e in each world, (W, 1, P): stratified, and widened to reach the tails that decide a verdict."""
     count = belief.parameters.count
     if not count:
@@ -58,12 +59,17 @@ class LimitStateMoments:
         interest = log_ndtr(-self.eta)
         return interest.maximum(broken.log()) if broken.any() else interest
 
+    def pooled(self) -> tuple[Tensor, Tensor]:
+        """η and the standard deviation, (N,), with the epistemic samples pooled into one Gaussian."""
+        std = (self.std.square().mean(0) + self.g.var(0, correction=0)).sqrt()
+        return (self.g.mean(0) / std).nan_to_num(FAR).clamp(-FAR, FAR), std
+
     def inputs(self, names: tuple[str, ...]) -> Tensor:
         """(W, N, d)"""
         return stack(self.values, names).expand(*self.g.shape, -1)
 
 
-def margin(belief: Belief, u: Tensor, epistemic_samples: Tensor, level: float = 0.0) -> LimitStateMoments:
+def limit_state_moments(belief: Belief, u: Tensor, epistemic_samples: Tensor, level: float = 0.0) -> LimitStateMoments:
     """At points u, (N, D) or (W, N, D), where g ≤ level counts as failure."""
     parameters, shape = belief.parameters.at(epistemic_samples), (len(epistemic_samples), u.shape[-2])
     if list(belief.surrogates) == [belief.problem.limit_state.name]:

@@ -2,12 +2,15 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import torch
 from torch import Generator, Tensor
 
 from sbed.numerics.sampling import FLOAT, even_uniform
+
+BLOCK = 2048  # points at a time
+LARGEST_LOG = 600.0  # of a density ratio, which keeps its exponential finite
 
 
 class Sample(NamedTuple):
@@ -18,6 +21,18 @@ class Sample(NamedTuple):
 
     def first(self, count: int) -> "Sample":
         return Sample(self.u[:count], self.w[:count] * (len(self.w) / min(count, len(self.w))))
+
+    def blocks(self, size: int) -> list["Sample"]:
+        return [
+            Sample(self.u[start : start + size], self.w[start : start + size]) for start in range(0, len(self.w), size)
+        ]
+
+
+@dataclass(frozen=True)
+class StoredMixture:
+    means: list[list[float]]
+    stds: list[list[float]]
+    shares: list[float]
 
 
 @dataclass(frozen=True)
@@ -55,16 +70,19 @@ class Mixture:
         parts = torch.searchsorted(self.shares.cumsum(0), points[:, 0].contiguous()).clamp_max(len(self.shares) - 1)
         u = torch.addcmul(self.means[parts], self.stds[parts], torch.special.ndtri(points[:, 1:]))
         ratios = torch.cat(
-            [self.log_ratios(rows).clamp_(-600.0, 600.0).div_(math.log(2)).exp2_().sum(1) for rows in u.split(2048)]
+            [
+                self.log_ratios(rows).clamp_(-LARGEST_LOG, LARGEST_LOG).div_(math.log(2)).exp2_().sum(1)
+                for rows in u.split(BLOCK)
+            ]
         )
         return Sample(u, 1 / (count * ratios))
 
-    def to_json(self) -> dict[str, Any]:
-        return {"means": self.means.tolist(), "stds": self.stds.tolist(), "shares": self.shares.tolist()}
+    def stored(self) -> StoredMixture:
+        return StoredMixture(self.means.tolist(), self.stds.tolist(), self.shares.tolist())
 
     @staticmethod
-    def from_json(stored: dict[str, Any]) -> "Mixture":
-        return Mixture(*(torch.tensor(stored[key], dtype=FLOAT) for key in ("means", "stds", "shares")))
+    def restored(stored: StoredMixture) -> "Mixture":
+        return Mixture(*(torch.tensor(field, dtype=FLOAT) for field in (stored.means, stored.stds, stored.shares)))
 
 
 @dataclass(frozen=True)

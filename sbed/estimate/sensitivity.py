@@ -7,10 +7,18 @@ import torch
 from torch import Tensor
 
 from sbed.belief.belief import Belief
-from sbed.estimate.estimator import Estimate
-from sbed.estimate.monte_carlo import reliability_index
+from sbed.estimate.limit_state import LimitStateMoments
+from sbed.estimate.monte_carlo import Draws
+from sbed.estimate.probability import reliability_index
+from sbed.estimate.quantity import Quantity
 from sbed.numerics.sampling import FLOAT
 from sbed.problem.graph import ancestors
+
+UNRESOLVED = (
+    1e-5  # of the median draw; smaller draws would pass for huge indices, though the sample cannot resolve them
+)
+DRAWS_PER_TERM = 4  # that the regression needs
+SIGNIFICANT = 2.0  # standard errors by which a term must differ from zero
 
 
 @dataclass(frozen=True)
@@ -21,7 +29,7 @@ class Sensitivity:
     slope: Tensor  # (P,)
     curvature: Tensor  # (P, P) symmetric
     surrogates: Mapping[str, float]  # variance of β
-    per_index: Tensor  # (W, 1) the change in probability that moves β by one, in each world
+    per_index: Tensor  # (W, 1) the change in probability that moves β by one, in each epistemic sample
 
     def expected(self, means: Tensor, covariance: Tensor) -> Tensor:
         """E[β] for e ~ N(means (..., P), covariance (..., P, P))."""
@@ -42,22 +50,20 @@ def _normal_density(beta: Tensor) -> Tensor:
     return (-0.5 * beta.square()).exp() * 0.39894228
 
 
-def sensitivity(belief: Belief, estimate: Estimate) -> Sensitivity:
-    quantity, count = estimate.draws.quantity, belief.parameters.count
-    at, w = estimate.margin, estimate.sample.w
+def sensitivity(belief: Belief, draws: Draws, at: LimitStateMoments, w: Tensor, kind: Quantity) -> Sensitivity:
+    quantity, count = draws.quantity, belief.parameters.count
     mean_index = reliability_index(torch.tensor(quantity.mean, dtype=FLOAT))
     if count:
-        # Draws too small for the sample to resolve would otherwise pass for huge indices.
-        floor = 1e-5 * float(quantity.central[quantity.central > 0].median().nan_to_num(0.0))
+        floor = UNRESOLVED * float(quantity.central[quantity.central > 0].median().nan_to_num(0.0))
         beta = reliability_index(quantity.central.clamp(floor, 0.999))
-        constant, slope, curvature, unexplained = _regress(belief, estimate.draws.e, beta)
+        constant, slope, curvature, unexplained = _regress(belief, draws.e, beta)
         per_index = _normal_density(reliability_index((at.chance @ w).clamp(100 * floor, 0.99)))[:, None]
     else:
         constant, slope, curvature = float(mean_index), w.new_zeros(0), w.new_zeros(0, 0)
         per_index = _normal_density(mean_index).expand(len(at.g), 1)
         unexplained = float(quantity.low.var(correction=0) / per_index[0, 0] ** 2)
     # The finite-dimensional form, which takes a surrogate's errors as fully correlated, bounds each one's part.
-    reach = at.density if estimate.level == 0 else at.chance * at.std / estimate.level
+    reach = kind.influence(at)
     parts = {
         name: float(((reach * loading.abs()).nan_to_num(0.0) @ w / per_index[:, 0]).square().mean())
         for name, loading in at.loadings.items()
@@ -71,15 +77,17 @@ def _regress(belief: Belief, e: Tensor, beta: Tensor) -> tuple[float, Tensor, Te
     """A quadratic in e, without the terms that the draws cannot tell from zero; and the variance left over."""
     draws, count = e.shape
     rows, columns = torch.triu_indices(count, count)
-    if count + len(rows) > draws / 4:
-        rows = columns = torch.arange(count if 2 * count < draws / 2 else 0)
+    if count + len(rows) > draws / DRAWS_PER_TERM:
+        rows = columns = torch.arange(count if 2 * count < 2 * draws / DRAWS_PER_TERM else 0)
     features = torch.cat([torch.ones(draws, 1, dtype=FLOAT), e, e[:, rows] * e[:, columns]], 1)
     inverse = (features.T @ features + 1e-6 * torch.eye(features.shape[1], dtype=FLOAT)).inverse()
     fit = inverse @ (features.T @ beta)
     unexplained = float((beta - features @ fit).square().sum()) / max(draws - features.shape[1], 1)
     sources = ancestors(belief.problem, belief.problem.limit_state.names)
     live = torch.tensor([name in sources for name in belief.problem.parameters]) & (belief.parameters.std > 0)
-    clear = (fit.square() > 4 * unexplained * inverse.diagonal())[1:] & torch.cat([live, live[rows] & live[columns]])
+    clear = (fit.square() > SIGNIFICANT**2 * unexplained * inverse.diagonal())[1:] & torch.cat(
+        [live, live[rows] & live[columns]]
+    )
     terms = fit[1:] * clear
     curvature = torch.zeros(count, count, dtype=FLOAT)
     curvature[rows, columns] = terms[count:] / 2

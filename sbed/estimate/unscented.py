@@ -8,12 +8,15 @@ from torch import Generator, Tensor
 from torch.special import ndtr
 
 from sbed.belief.belief import Belief
-from sbed.estimate import form as design_points
+from sbed.estimate import form
+from sbed.estimate.limit_state import FAR
 from sbed.estimate.proposals import Mixture, Sample
 from sbed.estimate.sigma_points import SigmaPoints
 from sbed.numerics.sampling import FLOAT, normal
 
-STARTS = 12  # of the design-point search, for each sigma point
+BLOCK = 400_000  # values of g at a time
+# The design-point search for each sigma point. A proposal needs them only roughly.
+STARTS, START_SPREAD, STEPS, TOLERANCE = 12, 2.5, 8, 0.1
 
 
 class Split(NamedTuple):
@@ -49,12 +52,12 @@ def prune(sample: Sample, eta: Tensor, tau: float, most: int) -> Split:
 
 
 def insignificance(sigma: SigmaPoints, g: Tensor) -> Tensor:
-    """η = mean / std of g (..., M, B, N) over the sigma points. An undefined g counts as surely safe here."""
+    """η = mean / std of g (..., M, B, N) over the sigma points. An undefined g is safe here, and a zero fails."""
     mean, variance = sigma.moments(g, -3)
-    return ((mean - 1e-140) * (variance + 1e-300).rsqrt()).nan_to_num(40.0).clamp(-40.0, 40.0)
+    return ((mean - 1e-140) * (variance + 1e-300).rsqrt()).nan_to_num(FAR).clamp(-FAR, FAR)
 
 
-def sign_doubt(eta: Tensor) -> Tensor:
+def sign_variance(eta: Tensor) -> Tensor:
     """γ = Φ(η) Φ(-η)"""
     tail = 0.5 * torch.erfc(eta.abs().clamp_max(12.0) * 0.5**0.5)
     return tail * (1 - tail)
@@ -82,7 +85,7 @@ class Unscented:
 
 def unscented(belief: Belief, sample: Sample, tau: float, most: int) -> Unscented:
     sigma = SigmaPoints.standard(belief.epistemic_dimension)
-    block = max(256, 400_000 // (len(sigma.points) * belief.members))
+    block = max(256, BLOCK // (len(sigma.points) * belief.members))
     g = torch.cat([belief.limit_state(u, sigma.points[:, None, None]) for u in sample.u.split(block)], -1)
     eta = insignificance(sigma, g)
     split = prune(sample, eta, tau, most)
@@ -90,7 +93,7 @@ def unscented(belief: Belief, sample: Sample, tau: float, most: int) -> Unscente
     alpha = split.mean(fails)  # (M, B)
     mean, variance = sigma.moments(alpha, 0)
     mean = mean.clamp(alpha.amin(0), alpha.amax(0)).clamp_max(1.0)  # a negative centre weight can push it outside
-    gamma = sign_doubt(eta[:, split.rows])
+    gamma = sign_variance(eta[:, split.rows])
     h2, root_h3 = gamma @ split.kept.w, gamma.sqrt() @ split.kept.w
     worst = ndtr(torch.tensor(tau, dtype=FLOAT)) * ndtr(torch.tensor(-tau, dtype=FLOAT))
     pruned = sample.w[(eta.abs() >= tau).all(0)].sum()
@@ -113,13 +116,13 @@ def design_point_mixture(belief: Belief, rng: Generator) -> Mixture:
     def g(u: Tensor) -> Tensor:
         return belief.limit_state(u[:, None], e).mean(1)
 
-    starts = 2.5 * normal(rng, len(e), STARTS, belief.model.dimension)
-    points, found = design_points.search(g, starts, steps=8, tolerance=0.1)
+    starts = START_SPREAD * normal(rng, len(e), STARTS, belief.model.dimension)
+    points, found = form.search(g, starts, STEPS, TOLERANCE)
     origin_fails = g(torch.zeros_like(starts[:, :1])) <= 0
     # Repeats are merged, so that a mode with a small basin weighs as much as the others.
     centres = [
-        design_points.distinct(rows[hit]) if hit.any() and not inside else torch.zeros_like(rows[:1])
+        form.distinct(rows[hit]) if hit.any() and not inside else torch.zeros_like(rows[:1])
         for rows, hit, inside in zip(points, found, origin_fails, strict=True)
     ]
-    shares = [(-0.25 * rows.square().sum(1)).softmax(0) for rows in centres]
+    shares = [form.shares(rows) for rows in centres]
     return Mixture.around(torch.cat(centres), torch.cat(shares))

@@ -12,7 +12,6 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import sbed
-from sbed.algorithm.state import State, Step
 from sbed.problem.records import Observation
 from sbed.store.errors import Refused
 from sbed.store.files import read_json, to_json
@@ -21,23 +20,24 @@ from sbed.store.result import DETAILS, read_iteration
 from sbed.store.writing import RunStore
 
 if TYPE_CHECKING:
-    from sbed.algorithm.step import Stepper
+    from sbed.algorithm.analysis import Analysis, Iteration
+    from sbed.algorithm.state import State
 
 log = logging.getLogger("sbed")
 
 
-def load_stepper() -> "type[Stepper]":
+def load_stepper() -> "type[Analysis]":
     """The garbage collector is held off meanwhile, as importing torch makes a great many objects and frees few."""
     pause = gc.isenabled() and "torch" not in sys.modules
     if pause:
         gc.disable()
     try:
-        from sbed.algorithm.step import Stepper
+        from sbed.algorithm.analysis import Analysis
     finally:
         if pause:
             gc.freeze()
             gc.enable()
-    return Stepper
+    return Analysis
 
 
 @lru_cache(maxsize=1)
@@ -72,8 +72,8 @@ class Controller:
             return
         state = self._last or self._state(1)
         try:
-            with self._numerics() as stepper:
-                details = stepper.details(state)
+            with self._numerics() as analysis:
+                details = analysis.details(state)
         except Exception as fault:  # a plot is never worth a run
             log.warning("The numbers for the report's plots could not be computed: %r", fault)
         else:
@@ -83,15 +83,15 @@ class Controller:
         """In standard deviations of the belief that the other observations give."""
         state = self._state(1)
         others = tuple(seen for seen in state.observations if seen.id != observation.id)
-        with self._numerics() as stepper:
-            return stepper.surprise(replace(state, observations=others), observation)
+        with self._numerics() as analysis:
+            return analysis.surprise(replace(state, observations=others), observation)
 
     @cached_property
-    def _stepper(self) -> "Stepper":
+    def _analysis(self) -> "Analysis":
         return load_stepper()(self._store.problem)
 
     @contextmanager
-    def _numerics(self) -> Iterator["Stepper"]:
+    def _numerics(self) -> Iterator["Analysis"]:
         """One thread is fastest for these small matrices, and it makes sums repeat exactly."""
         load_stepper()
         import torch
@@ -102,7 +102,7 @@ class Controller:
         torch.set_num_threads(1)
         try:
             with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
-                yield self._stepper
+                yield self._analysis
         except ImpossibleDataError as fault:
             raise Refused(
                 f"{fault}\n  The result is kept. To correct it: sbed tell {self._store.folder} ID VALUE --replace"
@@ -110,10 +110,10 @@ class Controller:
         finally:
             torch.set_num_threads(threads)
 
-    def _step(self, state: State) -> tuple[Step, dict[str, Any]]:
-        with self._numerics() as stepper:
+    def _step(self, state: "State") -> tuple["Iteration", dict[str, Any]]:
+        with self._numerics() as analysis:
             start = time.perf_counter()
-            step = stepper.step(state)
+            step = analysis.iterate(state)
         return step, {
             **step.result,
             **step.log,
@@ -123,10 +123,10 @@ class Controller:
             "version": sbed.__version__,
             "figures": list(step.result),
             "seconds": time.perf_counter() - start,
-            "carry": json.loads(to_json(step.carry)),  # exactly what a continued run will read
+            "carry": json.loads(to_json(step.warm.to_json())),  # exactly what a continued run will read
         }
 
-    def _state(self, slots: int) -> State:
+    def _state(self, slots: int) -> "State":
         history = self._store.history
         if self._carried is None or self._carried[0] != history.index:
             self._carried = history.index, self._carry_into(history)
@@ -152,5 +152,15 @@ class Controller:
         return carry
 
 
-def _state_of(history: History, slots: int, carry: Mapping[str, Any]) -> State:
-    return State(history.seed, history.index, history.observations, tuple(history.pending.values()), slots, carry)
+def _state_of(history: History, slots: int, carry: Mapping[str, Any]) -> "State":
+    load_stepper()
+    from sbed.algorithm.state import State, WarmStart
+
+    return State(
+        history.seed,
+        history.index,
+        history.observations,
+        tuple(history.pending.values()),
+        slots,
+        WarmStart.from_json(carry),
+    )

@@ -6,6 +6,8 @@ from torch import Tensor
 
 from sbed.numerics.sampling import FLOAT
 
+TINY = 1e-300  # keeps a divisor or a weight above zero, and changes nothing else
+
 
 def product(left: Tensor, right: Tensor) -> Tensor:
     """left @ right. Without gradients NumPy does it: its BLAS is up to three times faster at these sizes."""

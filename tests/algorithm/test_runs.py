@@ -5,8 +5,8 @@ import pytest
 from beliefs import NORMAL, black_box, normals, observe, problem_of, run
 from scipy import stats
 
+from sbed.algorithm.analysis import Analysis
 from sbed.algorithm.state import State
-from sbed.algorithm.step import Stepper
 
 TAIL = stats.norm.sf
 
@@ -59,9 +59,9 @@ def test_the_hypercube_serves_the_paper_preset():
 
 def test_a_batch_is_spread_out():
     problem = problem_of(black_box("9 - x**2 - y**2", "xy"))
-    stepper = Stepper(problem)
-    seen = tuple(observe(problem, choice) for choice in stepper.step(State(0, 0)).choices)
-    points = np.array([list(choice.inputs.values()) for choice in stepper.step(State(0, 1, seen, slots=4)).choices])
+    analysis = Analysis(problem)
+    seen = tuple(observe(problem, choice) for choice in analysis.iterate(State(0, 0)).choices)
+    points = np.array([list(choice.inputs.values()) for choice in analysis.iterate(State(0, 1, seen, slots=4)).choices])
     assert len(points) == 4
     assert min(np.linalg.norm(a - b) for i, a in enumerate(points) for b in points[:i]) > 0.3
 
@@ -127,11 +127,11 @@ def test_a_broken_region_that_does_not_matter_does_not_hold_the_run_back():
     assert_converges(run(black_box("1 - x + 0*sqrt(3 + x)"))[0], TAIL(1))
 
 
-def test_a_step_depends_on_its_situation_alone():
+def test_a_step_depends_on_its_state_alone():
     problem = problem_of(black_box("3 - x*y", "xy"))
-    seen = tuple(observe(problem, choice) for choice in Stepper(problem).step(State(3, 0)).choices)
-    first, second, other = (Stepper(problem).step(State(seed, 1, seen)) for seed in (3, 3, 4))
-    assert (first.choices, first.result, first.carry) == (second.choices, second.result, second.carry)
+    seen = tuple(observe(problem, choice) for choice in Analysis(problem).iterate(State(3, 0)).choices)
+    first, second, other = (Analysis(problem).iterate(State(seed, 1, seen)) for seed in (3, 3, 4))
+    assert (first.choices, first.result, first.warm) == (second.choices, second.result, second.warm)
     assert first.choices != other.choices
 
 
@@ -153,10 +153,10 @@ def test_a_jump_across_the_boundary_is_located(batch):
 
 
 def test_the_reported_design_point_lies_at_the_corner_of_a_jump():
-    stepper = Stepper(problem_of({"variables": normals("x", "y"), "limit_state": STEP}))
-    state = State(0, 0, (), (), 1, {})
-    assert_converges(stepper.step(state), STEP_PF)
-    mode = stepper.details(state)["modes"][0]
+    analysis = Analysis(problem_of({"variables": normals("x", "y"), "limit_state": STEP}))
+    state = State(0, 0)
+    assert_converges(analysis.iterate(state), STEP_PF)
+    mode = analysis.details(state)["modes"][0]
     assert mode["beta"] == pytest.approx(np.hypot(2.2, 0.5), rel=0.04)
     assert mode["values"]["y"] > 0.5
 

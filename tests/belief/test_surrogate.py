@@ -6,9 +6,9 @@ from beliefs import belief_of, black_box, evaluated, normals, problem_of, tensor
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sbed.belief.surrogates.exact_gp import ExactGP, exact_algebra
 from sbed.belief.surrogates.kernels import Kernel, shapes
 from sbed.belief.surrogates.likelihood import Likelihood
+from sbed.belief.surrogates.maximum_likelihood import ExactGP, exact_algebra
 from sbed.belief.surrogates.paths import Paths
 from sbed.belief.surrogates.transforms import InputTransform, OutputTransform
 from sbed.numerics.linalg import product

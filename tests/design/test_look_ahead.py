@@ -3,14 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import torch
-from beliefs import NORMAL, belief_of, black_box, evaluated, measured, normals, problem_of, tensor
+from beliefs import NORMAL, belief_of, black_box, estimate_of, evaluated, measured, normals, problem_of, tensor
 from scipy import integrate, stats
 
-from sbed.design.acquisition.pointwise import expected_feasibility
-from sbed.design.acquisition.unscented_gain import UnscentedGain
+from sbed.design.acquisition.criteria.eff import expected_feasibility
+from sbed.design.acquisition.criterion import criterion_named
 from sbed.design.acquisition.variance_gain import VarianceGain, explained_variance, hermite_weights
-from sbed.estimate.estimator import estimate
-from sbed.estimate.sensitivity import sensitivity
 from sbed.estimate.sigma_points import SigmaPoints
 from sbed.numerics.sampling import generator
 
@@ -33,8 +31,9 @@ def chain(**design):
     problem, rng = problem_of(CHAIN | {"design": CHAIN["design"] | design}), np.random.default_rng(0)
     seen = evaluated(problem, "first", rng.normal(size=(4, 2))) + evaluated(problem, "second", rng.normal(size=(5, 2)))
     belief = belief_of(problem, seen)
-    split = estimate(belief, {}, generator(0)).unscented.split
-    return problem, seen, belief, split, UnscentedGain(belief, split)
+    now = estimate_of(belief)
+    gain = criterion_named(problem.design.criterion).unscented(belief, now, generator(0))
+    return problem, seen, belief, now.unscented.split, gain
 
 
 @pytest.mark.parametrize(("name", "node"), [("first", "a"), ("second", "b")])
@@ -81,11 +80,9 @@ def test_the_variance_gain_matches_refitting_for_each_outcome():
     problem = problem_of(black_box("2.2 - x", node={"surrogate": FIXED}, design={"samples": 8192}))
     seen = evaluated(problem, "solve", np.c_[[-2.5, -1, 0.3, 1.6, 3]])
     belief = belief_of(problem, seen)
-    now = estimate(belief, {}, generator(0))
-    parts = sensitivity(belief, now)
-    share = VarianceGain(belief, now, parts, generator(1)).of_evaluation(
-        problem.decisions["solve"], {"x": tensor([2.6])}
-    )
+    now = estimate_of(belief)
+    parts = now.sensitivity
+    share = VarianceGain(belief, now, generator(1)).of_evaluation(problem.decisions["solve"], {"x": tensor([2.6])})
 
     x, (z, weights) = np.linspace(-6, 6, 2401), np.polynomial.hermite_e.hermegauss(15)
     after = []

@@ -10,7 +10,7 @@ import pytest
 from beliefs import NORMAL, normals, run, tensor
 from scipy import stats
 
-from sbed.design.candidates import Budget
+from sbed.design.budget import Budget
 from sbed.design.rollout import Sketch, look_ahead
 from sbed.numerics.sampling import generator
 from sbed.problem.types import Stop

@@ -1,18 +1,11 @@
 import numpy as np
 import pytest
-from beliefs import NORMAL, belief_of, black_box, evaluated, normals, problem_of, run, tensor
+from beliefs import NORMAL, belief_of, black_box, evaluated, final_estimate_of, normals, problem_of, run, tensor
 from scipy import optimize, stats
 
-from sbed.estimate.buffered import buffered
-from sbed.estimate.estimator import estimate, thorough
-from sbed.estimate.sensitivity import sensitivity
-from sbed.numerics.sampling import generator
+from sbed.estimate.quantity import buffered
 
 TAIL = stats.norm.sf
-
-
-def final(belief):
-    return thorough(belief, estimate(belief, {}, generator(0)), generator(1))
 
 
 def names(count):
@@ -57,10 +50,10 @@ def test_parameter_draws_match_the_closed_form():
     belief = belief_of(
         problem_of({"variables": normals("x"), "parameters": parameters, "limit_state": "3 + a - b - x"})
     )
-    result = final(belief)
+    result = final_estimate_of(belief)
     assert result.draws.pf.mean == pytest.approx(TAIL(3 / 1.25**0.5), rel=0.1)
     assert stats.norm.isf(result.draws.pf.interval) == pytest.approx([3 + 0.98, 3 - 0.98], abs=0.08)
-    assert sensitivity(belief, result).parameters.tolist() == pytest.approx([0.16, 0.09, 0], abs=0.01)
+    assert result.sensitivity.parameters.tolist() == pytest.approx([0.16, 0.09, 0], abs=0.01)
 
 
 def test_surrogate_draws_match_exact_joint_draws_on_a_grid():
@@ -78,7 +71,7 @@ def test_surrogate_draws_match_exact_joint_draws_on_a_grid():
         check_valid="ignore",
     )
     exact = (g <= 0) @ stats.norm.pdf(x) * 0.01
-    pf = final(belief).draws.pf
+    pf = final_estimate_of(belief).draws.pf
     assert pf.mean == pytest.approx(exact.mean(), rel=0.06)
     assert pf.std == pytest.approx(exact.std(), rel=0.12)
 

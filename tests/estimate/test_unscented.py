@@ -4,7 +4,7 @@ import torch
 from beliefs import NORMAL, belief_of, normals, problem_of, tensor
 from scipy import stats
 
-from sbed.estimate import form as design_points
+from sbed.estimate import form
 from sbed.estimate.proposals import Hypercube, Mixture, Sample
 from sbed.estimate.sigma_points import ALPHA, BETA, SigmaPoints
 from sbed.estimate.unscented import design_point_mixture, prune, unscented
@@ -34,7 +34,7 @@ def test_sigma_points_reproduce_a_gaussian(dimension):
     ],
 )
 def test_ihlrf_finds_the_design_point(g, expected):
-    points, found = design_points.search(g, tensor([[0.3, -1], [-2, 1], [4, 4]]), 100, 1e-6)
+    points, found = form.search(g, tensor([[0.3, -1], [-2, 1], [4, 4]]), 100, 1e-6)
     assert found.all()
     np.testing.assert_allclose(points, [expected] * 3, atol=2e-3)
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import torch
 from torch import Generator, Tensor
 
-from sbed.belief.evidence import Results
+from sbed.belief.evidence import Dataset
 from sbed.belief.input_space import InputSpace
 from sbed.belief.surrogates.kernels import shapes
 from sbed.belief.surrogates.likelihood import Evaluation, Likelihood
@@ -74,7 +74,7 @@ class Fit(NamedTuple):
 
 
 def fit_ensemble(
-    results: Results,
+    results: Dataset,
     space: InputSpace,
     prior: SurrogatePrior,
     is_limit_state: bool,
@@ -141,7 +141,7 @@ def fit_ensemble(
     return Fit(_calibrated(surrogate, results, is_limit_state), kept, float(evidence.logsumexp(0)))
 
 
-def _warps(results: Results, is_limit_state: bool, can_warp: bool) -> OutputTransform:
+def _warps(results: Dataset, is_limit_state: bool, can_warp: bool) -> OutputTransform:
     """G warps, the straight one first. Each has the same mean log slope at the data, so likelihoods compare."""
     y = results.y
     spread = results.spread
@@ -162,7 +162,7 @@ def _warps(results: Results, is_limit_state: bool, can_warp: bool) -> OutputTran
 
 
 def _posterior(
-    results: Results, inputs: InputTransform, warps: OutputTransform, variants: list[Variant], prior: SurrogatePrior
+    results: Dataset, inputs: InputTransform, warps: OutputTransform, variants: list[Variant], prior: SurrogatePrior
 ) -> Posterior:
     z = inputs(results.x[None])
     dimension, options = z.shape[-1], len(warps.origin)
@@ -224,7 +224,7 @@ def _wander(posterior: Posterior, peak: Tensor, root: Tensor, rng: Generator) ->
     return hyper
 
 
-def _calibrated(surrogate: Surrogate, results: Results, is_limit_state: bool) -> Surrogate:
+def _calibrated(surrogate: Surrogate, results: Dataset, is_limit_state: bool) -> Surrogate:
     """Widen the members whose leave-one-out errors are larger than they claim, among the results that matter most."""
     mean, std = surrogate.leave_one_out()
     count = len(results.y)

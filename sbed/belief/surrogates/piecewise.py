@@ -7,10 +7,12 @@ from typing import Any
 import torch
 from torch import Generator
 
-from sbed.belief.evidence import Results
+from sbed.belief.evidence import Dataset
 from sbed.belief.input_space import InputSpace
 from sbed.belief.surrogates.ensemble import MEMBERS, MOST_FITTED, fit_ensemble
+from sbed.belief.surrogates.fitter import FitStart, FitTask
 from sbed.belief.surrogates.jumps import best_parting, fewest_per_side, occam, possible_edges
+from sbed.belief.surrogates.maximum_likelihood import MaximumLikelihood
 from sbed.belief.surrogates.surrogate import Surrogate
 from sbed.numerics.linalg import median_along
 from sbed.numerics.sampling import FLOAT
@@ -18,7 +20,7 @@ from sbed.problem.types import SurrogatePrior
 
 
 def fit_pieces(
-    results: Results,
+    results: Dataset,
     space: InputSpace,
     prior: SurrogatePrior,
     is_limit_state: bool,
@@ -46,7 +48,7 @@ def fit_pieces(
     return (parted if holds else smooth).surrogate, smooth.carry | {"jump": jump}
 
 
-def _may_jump(results: Results, smooth: Surrogate) -> bool:
+def _may_jump(results: Dataset, smooth: Surrogate) -> bool:
     count, dimension = results.x.shape
     rough = smooth.kinds.count("rbf") < MEMBERS // 2
     return results.exact and rough and 2 * fewest_per_side(dimension) <= count <= MOST_FITTED
@@ -56,3 +58,12 @@ def _is_kink(parted: Surrogate) -> bool:
     """Whether each result is the lower of the two pieces, or each the higher: then they meet, and do not jump."""
     across = median_along(parted.across_jump(), 0)
     return not across.min() < -3 < 3 < across.max()
+
+
+class EnsembleFitter:
+    def fit(self, task: FitTask, start: FitStart, rng: Generator) -> tuple[Surrogate, FitStart]:
+        prior = task.prior
+        stated = prior.mean is not None or prior.variance is not None or not prior.fit
+        if stated or len(task.data.y) < (prior.fit_after or 0):
+            return MaximumLikelihood().fit(task, start, rng)
+        return fit_pieces(task.data, task.space, prior, task.is_limit_state, start, rng)

@@ -6,7 +6,7 @@ from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
 from sbed.belief.surrogates.surrogate import Surrogate
-from sbed.estimate.estimator import Estimate
+from sbed.estimate.estimate import Estimate
 from sbed.estimate.sensitivity import Sensitivity
 from sbed.numerics.sampling import resample
 from sbed.problem.types import Decision
@@ -19,7 +19,7 @@ def disputed_places(
     belief: Belief, estimate: Estimate, sensitivity: Sensitivity, decision: Decision, rng: Generator
 ) -> tuple[Tensor, float] | None:
     """Inputs (C, d) whose side matters and is in doubt, the most telling first, and the gain of asking there."""
-    at, w, found = estimate.margin, estimate.sample.w, []
+    at, w, found = estimate.moments, estimate.sample.w, []
     for name in decision.evaluate:
         surrogate = belief.surrogates.get(name)
         if surrogate is None or not surrogate.jumps:

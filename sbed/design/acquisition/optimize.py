@@ -1,80 +1,129 @@
 """The best experiment of each decision: random search, gradient refinement, and the cost rule."""
 
 import math
-from collections.abc import Callable, Mapping
-from typing import NamedTuple, Protocol
+from collections.abc import Callable
+from dataclasses import dataclass
 
 import torch
 from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
+from sbed.design.acquisition.criterion import Gain, GainFactory, Option, PointwiseScore
 from sbed.design.acquisition.jump_search import disputed_places
-from sbed.design.acquisition.pointwise import pointwise_score
-from sbed.design.acquisition.unscented_gain import UnscentedGain
-from sbed.design.acquisition.variance_gain import VarianceGain
-from sbed.design.candidates import Budget, bounds_of, by_name, choice_at, costs, workable
-from sbed.estimate.estimator import Estimate
-from sbed.estimate.limit_state import margin
-from sbed.estimate.sensitivity import Sensitivity
-from sbed.numerics.linalg import median_along
-from sbed.numerics.sampling import resample
+from sbed.design.budget import Budget, CostRule
+from sbed.design.candidates import bounds_of, by_name, choice_at, costs, workable
+from sbed.estimate.estimate import Estimate
+from sbed.estimate.limit_state import limit_state_moments
+from sbed.numerics.linalg import TINY, median_along
+from sbed.numerics.sampling import FLOAT, resample
 from sbed.problem.records import Choice, Purpose
 from sbed.problem.types import Decision
 
-CANDIDATES = 64
-REFINING_STEPS = 3
-USELESS = 1e-9  # a share of the uncertainty that is round-off
 
+@dataclass(frozen=True)
+class Optimizer:
+    gain: GainFactory
+    pointwise: PointwiseScore | None
+    cost_rule: CostRule
+    candidates: int
+    refined: int = 3  # of the best candidates
+    steps: int = 3  # of gradient ascent; the gain is flat near its top
+    stride: float = 0.2  # of the first step, in each input's spread among the candidates
+    longer: float = 1.1  # after a step that gains
+    shorter: float = 0.4  # after one that does not
+    overreach: float = 0.1  # beyond the candidates; a surrogate's far field is its least trustworthy part
+    useless: float = 1e-9  # a share of the uncertainty that is round-off
+    harmful: float = -1e-3  # sigma points can take an informative experiment for this; it is still better than none
+    population_failures: float = 1000.0  # a pointwise criterion looks at points that such a Monte Carlo sample has
 
-class Gain(Protocol):
-    """The share of the remaining uncertainty that an experiment is expected to remove."""
-
-    def of_measurement(self, name: str, noise: float) -> float: ...
-
-    def of_evaluation(self, decision: Decision, inputs: Mapping[str, Tensor]) -> Tensor: ...
-
-    def for_placing(self, decision: Decision, inputs: Mapping[str, Tensor]) -> Tensor:
-        """What ranks the places of one decision."""
-
-
-class Option(NamedTuple):
-    choice: Choice
-    gain: float
-    cost: float
-    score: float  # by the cost rule; higher is better
-
-
-def score(rule: str, gain: Tensor, cost: Tensor) -> Tensor:
-    return gain / cost if rule == "gain_per_cost" else -cost * (1 - gain)
-
-
-def options(
-    belief: Belief, estimate: Estimate, sensitivity: Sensitivity, budget: Budget, rng: Generator
-) -> list[Option]:
-    """Each decision's best experiment that can be paid for and teaches something, the best of them first."""
-    design = belief.problem.design
-    gain: Gain
-    if design.quantity == "pf" and (design.criterion in ("h2", "h3") or design.preset == "paper"):
-        if not len(estimate.unscented.split.rows):
+    def options(self, belief: Belief, estimate: Estimate, budget: Budget, rng: Generator) -> list[Option]:
+        """Each decision's best experiment that can be paid for and teaches something, the best of them first."""
+        if (gain := self.gain(belief, estimate, rng)) is None:
             return []
-        gain = UnscentedGain(belief, estimate.unscented.split)
-    else:
-        gain = VarianceGain(belief, estimate, sensitivity, rng)
-    found = [_best_evaluation(belief, estimate, gain, decision, budget, rng) for decision in belief.evaluations]
-    found = [
-        max(option, _at_edge(belief, estimate, sensitivity, decision, budget, rng), key=_merit)
-        for option, decision in zip(found, belief.evaluations, strict=True)
-    ]
-    for decision in belief.problem.decisions.values():
-        if decision.measure is not None and decision.noise is not None:
-            cost = decision.cost.evaluate({})
-            share = gain.of_measurement(decision.measure, decision.noise.evaluate({}))
-            merit = float(score(design.cost_rule, *torch.tensor([share, cost], dtype=torch.float64)))
-            found.append(Option(Choice(decision.name), share, cost, merit))
-    payable = [option for option in found if option and budget.pays(option.cost)]
-    # Sigma points can take an informative experiment for a harmful one; that is still better than none.
-    useful = [o for o in payable if o.gain > USELESS] or [o for o in payable if o.gain < -1e-3]
-    return sorted(useful, key=lambda option: -option.score)
+        found = [self._best_place(belief, estimate, gain, decision, budget, rng) for decision in belief.evaluations]
+        found = [
+            max(option, self._at_edge(belief, estimate, decision, budget, rng), key=_merit)
+            for option, decision in zip(found, belief.evaluations, strict=True)
+        ]
+        for decision in belief.problem.decisions.values():
+            if decision.measure is not None and decision.noise is not None:
+                share = gain.of_measurement(decision.measure, decision.noise.evaluate({}))
+                found.append(self._option(Choice(decision.name), share, decision.cost.evaluate({})))
+        payable = [option for option in found if option and budget.pays(option.cost)]
+        useful = [o for o in payable if o.gain > self.useless] or [o for o in payable if o.gain < self.harmful]
+        return sorted(useful, key=lambda option: -option.score)
+
+    def _option(self, choice: Choice, gain: float, cost: float) -> Option:
+        return Option(choice, gain, cost, float(self.cost_rule(*torch.tensor([gain, cost], dtype=FLOAT))))
+
+    def _option_at(self, belief: Belief, decision: Decision, x: Tensor, gain: float) -> Option:
+        return self._option(choice_at(decision, x, Purpose.DESIGN), gain, float(costs(belief, decision, x[None])))
+
+    def _at_edge(
+        self, belief: Belief, estimate: Estimate, decision: Decision, budget: Budget, rng: Generator
+    ) -> Option | None:
+        if not (disputed := disputed_places(belief, estimate, estimate.sensitivity, decision, rng)):
+            return None
+        x = disputed[0]
+        x = x[_allowed(belief, decision, budget, x) & (x == x.clamp(*bounds_of(belief.problem, decision))).all(1)]
+        return self._option_at(belief, decision, x[0], disputed[1]) if len(x) else None
+
+    def _best_place(
+        self, belief: Belief, estimate: Estimate, gain: Gain, decision: Decision, budget: Budget, rng: Generator
+    ) -> Option | None:
+        def merit(x: Tensor) -> Tensor:
+            return self.cost_rule(gain.for_placing(decision, by_name(decision, x)), costs(belief, decision, x))
+
+        bounds = bounds_of(belief.problem, decision)
+        if self.pointwise:
+            x = self._by_score(belief, estimate, decision, self.pointwise).clamp(*bounds)
+        else:
+            x = self._in_doubt(belief, estimate, decision, rng).clamp(*bounds)
+        x = x[_allowed(belief, decision, budget, x)]
+        if not len(x):
+            return None
+        best = x[0]
+        if not self.pointwise:
+            x, merits = self._with_refined(merit, x, bounds)
+            best = x[merits.masked_fill(~_allowed(belief, decision, budget, x), -math.inf).argmax()]
+        return self._option_at(
+            belief, decision, best, float(gain.of_evaluation(decision, by_name(decision, best[None])))
+        )
+
+    def _in_doubt(self, belief: Belief, estimate: Estimate, decision: Decision, rng: Generator) -> Tensor:
+        """The decision's inputs at sample points in doubt, (C, d); the root spreads them beyond the heaviest places."""
+        interest = estimate.quantity.interest(estimate.moments) * estimate.sample.w + TINY
+        interest = (interest / interest.sum(1, keepdim=True) if belief.parameters.count else interest) ** 0.5
+        chosen = resample(rng, interest.flatten(), self.candidates)
+        return estimate.moments.inputs(decision.inputs)[chosen // interest.shape[1], chosen % interest.shape[1]]
+
+    def _by_score(self, belief: Belief, estimate: Estimate, decision: Decision, score: PointwiseScore) -> Tensor:
+        """The sample points, the best first. Their moments are taken anew, for experiments that are pending."""
+        u, w = estimate.sample
+        at = limit_state_moments(belief, u, estimate.epistemic_samples, estimate.quantity.level)
+        order = score(at).argsort(descending=True)
+        likely = w > estimate.draws.pf.mean / (self.population_failures * len(w))
+        return median_along(at.inputs(decision.inputs), 0)[order[likely[order]]]
+
+    def _with_refined(
+        self, merit: Callable[[Tensor], Tensor], x: Tensor, bounds: tuple[Tensor, Tensor]
+    ) -> tuple[Tensor, Tensor]:
+        """The candidates and their merits, with the best few added again after projected gradient ascent."""
+        merits, spread = merit(x).nan_to_num(-math.inf), x.std(0, correction=0)
+        low = torch.maximum(x.amin(0) - self.overreach * spread, bounds[0])
+        high = torch.minimum(x.amax(0) + self.overreach * spread, bounds[1])
+        best = x[merits.topk(min(len(x), self.refined)).indices]
+        value, direction = _value_and_ascent(merit, best, spread)
+        stride = torch.full_like(value, self.stride * x.shape[1] ** 0.5)
+        for _ in range(self.steps):
+            trial = (best + stride[:, None] * direction * spread).clamp(low, high)
+            new_value, new_direction = _value_and_ascent(merit, trial, spread)
+            better = new_value > value
+            best = torch.where(better[:, None], trial, best)
+            direction = torch.where(better[:, None], new_direction, direction)
+            value = torch.where(better, new_value, value)
+            stride = stride * torch.where(better, self.longer, self.shorter)
+        return torch.cat([x, best]), torch.cat([merits, value.nan_to_num(-math.inf)])
 
 
 def _merit(option: Option | None) -> float:
@@ -82,97 +131,14 @@ def _merit(option: Option | None) -> float:
 
 
 def _allowed(belief: Belief, decision: Decision, budget: Budget, x: Tensor) -> Tensor:
-    return workable(belief, decision, x) & (costs(belief, decision, x) <= budget.money * (1 + 1e-12))
+    return workable(belief, decision, x) & (costs(belief, decision, x) <= budget.highest_price)
 
 
-def _option(belief: Belief, decision: Decision, x: Tensor, share: float) -> Option:
-    cost = costs(belief, decision, x[None])
-    merit = score(belief.problem.design.cost_rule, torch.full_like(cost, share), cost)
-    return Option(choice_at(decision, x, Purpose.DESIGN), share, float(cost), float(merit))
-
-
-def _at_edge(
-    belief: Belief,
-    estimate: Estimate,
-    sensitivity: Sensitivity,
-    decision: Decision,
-    budget: Budget,
-    rng: Generator,
-) -> Option | None:
-    if not (disputed := disputed_places(belief, estimate, sensitivity, decision, rng)):
-        return None
-    x = disputed[0]
-    x = x[_allowed(belief, decision, budget, x) & (x == x.clamp(*bounds_of(belief.problem, decision))).all(1)]
-    return _option(belief, decision, x[0], disputed[1]) if len(x) else None
-
-
-def _best_evaluation(
-    belief: Belief, estimate: Estimate, gain: Gain, decision: Decision, budget: Budget, rng: Generator
-) -> Option | None:
-    design = belief.problem.design
-    low, high = bounds_of(belief.problem, decision)
-
-    def merit(x: Tensor) -> Tensor:
-        return score(design.cost_rule, gain.for_placing(decision, by_name(decision, x)), costs(belief, decision, x))
-
-    pointwise = design.criterion in ("u", "eff")
-    x = _by_own_doubt(belief, estimate, decision) if pointwise else _candidates(belief, estimate, decision, rng)
-    x = x.clamp(low, high)
-    x = x[_allowed(belief, decision, budget, x)][: 1 if pointwise else None]
-    if not len(x):
-        return None
-    merits = merit(x).nan_to_num(-math.inf)
-    if not pointwise:
-        # The search stays among inputs that occur, since a surrogate's far field is its least trustworthy part.
-        reach = x.std(0, correction=0)
-        box = torch.maximum(x.amin(0) - 0.1 * reach, low), torch.minimum(x.amax(0) + 0.1 * reach, high)
-        starts = x[merits.topk(min(len(x), 3)).indices]
-        refined = _refine(merit, starts, reach, box, REFINING_STEPS)
-        x, merits = torch.cat([x, refined[0]]), torch.cat([merits, refined[1].nan_to_num(-math.inf)])
-        merits = merits.masked_fill(~_allowed(belief, decision, budget, x), -math.inf)
-    best = x[merits.argmax()]
-    return _option(belief, decision, best, float(gain.of_evaluation(decision, by_name(decision, best[None]))))
-
-
-def _candidates(belief: Belief, estimate: Estimate, decision: Decision, rng: Generator) -> Tensor:
-    """The decision's inputs at sample points in doubt, (C, d); the root spreads them beyond the heaviest places."""
-    at, count = estimate.margin, belief.problem.design.candidates or CANDIDATES
-    interest = (at.density + (at.chance if estimate.level else 0.0)) * estimate.sample.w + 1e-300
-    interest = (interest / interest.sum(1, keepdim=True) if belief.parameters.count else interest) ** 0.5
-    chosen = resample(rng, interest.flatten(), count)
-    return at.inputs(decision.inputs)[chosen // interest.shape[1], chosen % interest.shape[1]]
-
-
-def _by_own_doubt(belief: Belief, estimate: Estimate, decision: Decision) -> Tensor:
-    """The sample points that a Monte Carlo population of a thousand failures would reach, the best first."""
-    w = estimate.sample.w
-    at = margin(
-        belief, estimate.sample.u, estimate.epistemic_samples, estimate.level
-    )  # anew, for experiments that are pending
-    order = pointwise_score(belief.problem.design.criterion, at).argsort(descending=True)
-    likely = w > 1e-3 * estimate.draws.pf.mean / len(w)
-    return median_along(at.inputs(decision.inputs), 0)[order[likely[order]]]
-
-
-def _refine(
-    merit: Callable[[Tensor], Tensor], x: Tensor, reach: Tensor, box: tuple[Tensor, Tensor], steps: int
-) -> tuple[Tensor, Tensor]:
-    """Projected gradient ascent from every row of x at once; a step that fails is halved."""
-
-    def with_gradient(points: Tensor) -> tuple[Tensor, Tensor]:
-        with torch.enable_grad():
-            points = points.detach().requires_grad_()
-            value = merit(points)
-            slope = torch.autograd.grad(value.sum(), points)[0] if value.requires_grad else torch.zeros_like(points)
-        slope = slope.nan_to_num(0.0, 0.0, 0.0) * reach
-        return value.detach(), slope / slope.norm(dim=1, keepdim=True).clamp_min(1e-300)
-
-    value, direction = with_gradient(x)
-    stride = torch.full_like(value, 0.2 * x.shape[1] ** 0.5)
-    for _ in range(steps):
-        trial = (x + stride[:, None] * direction * reach).clamp(*box)
-        new_value, new_direction = with_gradient(trial)
-        better = new_value > value
-        x, direction = torch.where(better[:, None], trial, x), torch.where(better[:, None], new_direction, direction)
-        value, stride = torch.where(better, new_value, value), stride * torch.where(better, 1.1, 0.4)
-    return x, value
+def _value_and_ascent(merit: Callable[[Tensor], Tensor], x: Tensor, spread: Tensor) -> tuple[Tensor, Tensor]:
+    """The merit, and its steepest direction in units of the spread."""
+    with torch.enable_grad():
+        x = x.detach().requires_grad_()
+        value = merit(x)
+        slope = torch.autograd.grad(value.sum(), x)[0] if value.requires_grad else torch.zeros_like(x)
+    slope = slope.nan_to_num(0.0, 0.0, 0.0) * spread
+    return value.detach(), slope / slope.norm(dim=1, keepdim=True).clamp_min(TINY)

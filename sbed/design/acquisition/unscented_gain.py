@@ -3,35 +3,45 @@
 Shapes: C candidates, O outcomes, M sigma points, B members, n kept points. One batch holds (C, O, M, B, n).
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief, stack
 from sbed.belief.surrogates.surrogate import fold
+from sbed.design.acquisition.criterion import GainFactory
+from sbed.estimate.estimate import Estimate
 from sbed.estimate.sigma_points import SigmaPoints
-from sbed.estimate.unscented import Split, insignificance, sign_doubt
+from sbed.estimate.unscented import Split
 from sbed.problem.graph import ancestors
 from sbed.problem.types import Decision
 
-SOFTNESS = 0.1  # of the step in H₁, in present standard deviations; a sharp step has no gradient
 BATCH = 200_000  # entries at a time
+Measure = Callable[["UnscentedGain", Tensor], Tensor]  # g (..., M, B, n) to H (..., B)
+
+
+def by_sigma_points(measure: Measure) -> GainFactory:
+    def gain(belief: Belief, estimate: Estimate, rng: Generator) -> UnscentedGain | None:
+        split = estimate.unscented.split
+        return UnscentedGain(belief, split, measure) if len(split.rows) else None
+
+    return gain
 
 
 class UnscentedGain:
-    def __init__(self, belief: Belief, split: Split) -> None:
-        self._belief, self._split = belief, split
-        self._sigma = SigmaPoints.standard(belief.epistemic_dimension)
-        e, count = self._sigma.points[:, None, None], belief.parameters.count
+    def __init__(self, belief: Belief, split: Split, measure: Measure) -> None:
+        self._belief, self._split, self._measure = belief, split, measure
+        self.sigma = SigmaPoints.standard(belief.epistemic_dimension)
+        e, count = self.sigma.points[:, None, None], belief.parameters.count
         self._shifts = dict(zip(belief.surrogates, e[..., count:].unbind(-1), strict=True))
         self._values = belief.graph(split.kept.u, belief.parameters.at(e[..., :count]), self._realise)
         self._shape = (len(e), belief.members, len(split.rows))
         g = self._limit_state(self._values)
-        self._softness = SOFTNESS * self._sigma.moments(g, 0)[1].sqrt() + 1e-300
+        self.std = self.sigma.moments(g, 0)[1].sqrt()  # of g at present
         hidden = belief.broken(self._values, unsafe=False).maximum(belief.broken(self._values, unsafe=True))
-        self._w = split.kept.w * (1 - hidden.expand(self._shape)[0].mean(0))
+        self.w = split.kept.w * (1 - hidden.expand(self._shape)[0].mean(0))
         self._now = self.uncertainty(g).clamp_min(1e-300)
         self._projections = {
             name: fold(stack(self._values, belief.problem.nodes[name].inputs)) for name in belief.surrogates
@@ -47,17 +57,12 @@ class UnscentedGain:
 
     def uncertainty(self, g: Tensor) -> Tensor:
         """H from g (..., M, B, n), averaged over the members."""
-        criterion = self._belief.problem.design.criterion
-        if criterion == "h1":
-            alpha = torch.sigmoid((-g / self._softness).nan_to_num(-40.0).clamp(-40.0, 40.0)) @ self._w
-            return self._sigma.moments(alpha, -2)[1].mean(-1)
-        gamma = sign_doubt(insignificance(self._sigma, g))
-        return (gamma @ self._w if criterion == "h2" else (gamma.sqrt() @ self._w).square()).mean(-1)
+        return self._measure(self, g).mean(-1)
 
     def of_measurement(self, name: str, noise: float) -> float:
         outcomes, count = SigmaPoints.standard(1), self._belief.parameters.count
         preview = self._belief.parameters.preview(name, noise, outcomes.points[:, 0], outcomes.weights)
-        e = self._sigma.points.repeat(len(preview.weights), 1, 1)  # (O, M, P + K)
+        e = self.sigma.points.repeat(len(preview.weights), 1, 1)  # (O, M, P + K)
         e[..., :count] = preview.means[:, None] + e[..., :count] @ preview.roots.mT
         after = [
             self.uncertainty(self._belief.limit_state(self._split.kept.u, rows[:, :, None, None]))

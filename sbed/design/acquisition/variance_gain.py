@@ -15,9 +15,8 @@ import torch
 from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief, stack
-from sbed.estimate.estimator import Estimate
-from sbed.estimate.limit_state import margin
-from sbed.estimate.sensitivity import Sensitivity
+from sbed.estimate.estimate import Estimate
+from sbed.estimate.limit_state import limit_state_moments
 from sbed.estimate.sigma_points import SigmaPoints
 from sbed.numerics.linalg import product
 from sbed.numerics.sampling import resample
@@ -49,13 +48,14 @@ def explained_variance(weights: Tensor, correlation: Tensor) -> Tensor:
 
 
 class VarianceGain:
-    def __init__(self, belief: Belief, estimate: Estimate, sensitivity: Sensitivity, rng: Generator) -> None:
+    def __init__(self, belief: Belief, estimate: Estimate, rng: Generator) -> None:
+        sensitivity = estimate.sensitivity
         self._belief, self._sensitivity = belief, sensitivity
         self._total = max(sensitivity.total, 1e-300)
         if not belief.surrogates:
             return
         # Each world gets points of its own, where its boundary is in doubt.
-        before, level = estimate.margin, estimate.level
+        before, level = estimate.moments, estimate.quantity.level
         interest = (
             before.density if level == 0 else (before.chance * before.std).nan_to_num(0.0)
         ) * estimate.sample.w + 1e-300
@@ -63,7 +63,7 @@ class VarianceGain:
         rows = torch.stack([resample(rng, row, count) for row in interest])
         w = estimate.sample.w[rows] * interest.sum(1, keepdim=True) / (count * interest.gather(1, rows))
         w = w / sensitivity.per_index
-        at = margin(belief, estimate.sample.u[rows], estimate.epistemic_samples, level)
+        at = limit_state_moments(belief, estimate.sample.u[rows], estimate.epistemic_samples, level)
         if level == 0:
             self._weights = hermite_weights(at.eta.clamp(-20.0, 20.0), w * at.density)
         else:  # the buffered probability moves by -E[δg; g < level] / level: all of the tail counts, not only its edge

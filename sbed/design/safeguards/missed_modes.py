@@ -11,7 +11,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from sbed.estimate.monte_carlo import reliability_index
+from sbed.estimate.probability import reliability_index
 from sbed.numerics.sampling import directions, even_uniform, generator
 
 ISLANDS = 0.25  # the share of the rivals that are enclosed

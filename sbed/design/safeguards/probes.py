@@ -6,6 +6,8 @@ matter. A result refutes the rivals that would have given a lower margin there. 
 refute the most. All this happens in a node's own normal coordinates, so it serves any node of a graph.
 """
 
+from dataclasses import dataclass
+
 import torch
 from torch import Generator, Tensor
 
@@ -14,14 +16,16 @@ from sbed.belief.input_space import InputSpace
 from sbed.belief.surrogates.surrogate import Surrogate
 from sbed.belief.update import input_space_of
 from sbed.design.candidates import bounds_of, cheapest_decision, choice_at, node_inputs, workable
+from sbed.design.progress import Progress
 from sbed.design.safeguards.missed_modes import MissedModes
-from sbed.estimate.estimator import Estimate
-from sbed.estimate.monte_carlo import reliability_index
+from sbed.estimate.estimate import Estimate
+from sbed.estimate.probability import reliability_index
 from sbed.estimate.sensitivity import Sensitivity
 from sbed.numerics.sampling import FLOAT, directions, resample
 from sbed.problem.graph import ancestors
 from sbed.problem.records import Choice, Purpose
-from sbed.problem.types import Decision
+from sbed.problem.status import Status
+from sbed.problem.types import Decision, Problem
 
 RIVALS = 2048
 PLACES = 128
@@ -30,15 +34,62 @@ OVERSHOOT = 0.3  # failing points lie about this far beyond the boundary on aver
 MOST_MARGIN = 3.0  # a larger relative margin is no further evidence
 
 
+@dataclass(frozen=True)
+class Probes:
+    most: int | None
+
+    def acquire(self, belief: Belief, estimate: Estimate, progress: Progress, status: Status) -> list[Choice]:
+        matters = _missed_mode(belief.problem, estimate.draws.quantity.mean, status)
+        belief, choices, rng = belief.fantasize(progress.pending), list[Choice](), progress.rng("probe")
+        for name in belief.surrogates:
+            while len(choices) < max(progress.slots, 1):
+                done = _probed(belief.problem, progress, name, choices)
+                if not (choice := next_probe(belief, estimate, name, matters, done, self.most, rng)):
+                    break
+                belief = belief.fantasize([choice])
+                choices.append(choice)
+        return choices
+
+    def instead_of(
+        self, best: Choice, belief: Belief, estimate: Estimate, progress: Progress, chosen: list[Choice], rng: Generator
+    ) -> Choice | None:
+        """Where parameters hold the stop back, the probes that it will need can do the surrogate's learning too."""
+        problem = belief.problem
+        # Where the run will end is not known yet, so they look for as small a mode as may come to matter.
+        matters = 0.5 * (problem.stop.target or max(estimate.draws.quantity.interval[0], 1e-12))
+        for name in problem.decisions[best.decision].evaluate:
+            if name in belief.surrogates and is_worth_probing_early(belief, estimate.sensitivity, name):
+                probe = next_probe(
+                    belief, estimate, name, matters, _probed(problem, progress, name, chosen), self.most, rng
+                )
+                if probe and probe.decision == best.decision:
+                    return probe
+        return None
+
+
+def _probed(problem: Problem, progress: Progress, node: str, chosen: list[Choice]) -> int:
+    done = (seen.choice for seen in progress.observations if not seen.failed)
+    probes = [choice for choice in (*done, *progress.pending, *chosen) if choice.purpose == Purpose.PROBE]
+    return sum(node in problem.decisions[choice.decision].evaluate for choice in probes)
+
+
+def _missed_mode(problem: Problem, mean: float, status: Status) -> float | None:
+    """The probability of a missed failure mode that would overturn this status; None if none could."""
+    if status == Status.TARGET_EXCEEDED:
+        return None
+    if status == Status.TARGET_MET:
+        return max((problem.stop.target or 0.0) - mean, 0.5 * mean)
+    return problem.design.pf_floor if status == Status.NO_FAILURE_FOUND else 0.5 * max(mean, 1e-12)
+
+
 def next_probe(
-    belief: Belief, estimate: Estimate, node: str, matters: float | None, done: int, rng: Generator
+    belief: Belief, estimate: Estimate, node: str, matters: float | None, done: int, limit: int | None, rng: Generator
 ) -> Choice | None:
     """The probe to follow `done` others, or None once one would add little.
 
     `matters` is the size of a missed mode to look for, if any could matter.
     """
-    design = belief.problem.design
-    if design.probes == 0 or (design.probes is None and design.preset == "paper"):
+    if limit == 0:
         return None
     decision = cheapest_decision(belief, node, exact_first=True)
     space = input_space_of(belief, belief.problem.nodes[node].inputs)
@@ -47,7 +98,7 @@ def next_probe(
     centres, shares = _modes(belief, estimate, node, space, rng)
     branched = _is_rough(belief.surrogates[node]) or (space.rank > 2 and _lie_apart(centres))
     # In up to three inputs a few probes can close every gap; in more they are a sample.
-    most = design.probes or (4 + min(4 * space.rank, 20) if branched else 8 if space.rank <= 3 else 4)
+    most = limit or (4 + min(4 * space.rank, 20) if branched else 8 if space.rank <= 3 else 4)
     # A mode that is only inferred gets its visit also when the search for others is over.
     x = _unvisited(belief, decision, node, space, centres, shares) if done < 2 * most else None
     if x is None and matters is not None and done < most:
@@ -150,13 +201,13 @@ def _relative_margin(belief: Belief, node: str, x: Tensor) -> Tensor:
 
 def _modes(belief: Belief, estimate: Estimate, node: str, space: InputSpace, rng: Generator) -> tuple[Tensor, Tensor]:
     """The middles (K, r) of the clusters of failing points in the node's coordinates, and their shares of pf."""
-    mass = estimate.margin.chance * estimate.sample.w
-    if estimate.modes is None or mass.sum(1).median() < 1e-15:
+    mass = estimate.moments.chance * estimate.sample.w
+    if estimate.mixture is None or mass.sum(1).median() < 1e-15:
         return mass.new_zeros(0, space.rank), mass.new_zeros(0)
     chosen = resample(rng, mass.flatten(), 512)
     world, row = chosen // mass.shape[1], chosen % mass.shape[1]
-    t = space.coordinates(estimate.margin.inputs(belief.problem.nodes[node].inputs)[world, row]).nan_to_num(0.0)
-    belongs = torch.nn.functional.one_hot(estimate.modes.log_ratios(estimate.sample.u[row]).argmax(1)).to(FLOAT)
+    t = space.coordinates(estimate.moments.inputs(belief.problem.nodes[node].inputs)[world, row]).nan_to_num(0.0)
+    belongs = torch.nn.functional.one_hot(estimate.mixture.log_ratios(estimate.sample.u[row]).argmax(1)).to(FLOAT)
     belongs = belongs[:, belongs.mean(0) > 0.02]
     return belongs.T @ t / belongs.sum(0)[:, None], belongs.mean(0)
 

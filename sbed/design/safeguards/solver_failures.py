@@ -6,7 +6,7 @@ from torch import Generator, Tensor
 from sbed.belief.belief import Belief
 from sbed.belief.failure_classifier import NEARBY, FailureClassifier
 from sbed.design.candidates import bounds_of, choice_at
-from sbed.estimate.estimator import Estimate
+from sbed.estimate.estimate import Estimate
 from sbed.numerics.sampling import normal, resample
 from sbed.problem.records import Choice, Purpose
 
@@ -24,9 +24,9 @@ def mapping_choice(belief: Belief, estimate: Estimate, rng: Generator) -> Choice
         decision = belief.problem.decisions[name]
         if not len(breakdown.standing) or not len(breakdown.worked):
             continue
-        x = estimate.margin.inputs(decision.inputs)[0].nan_to_num(0.0)
+        x = estimate.moments.inputs(decision.inputs)[0].nan_to_num(0.0)
         chance = breakdown.chance(x)
-        at_stake = w * (1 - estimate.margin.chance[0] if breakdown.unsafe else 1.0)
+        at_stake = w * (1 - estimate.moments.chance[0] if breakdown.unsafe else 1.0)
         # The region's probability as its edge moves from the least to the most that the results allow.
         extents = (chance > REACHES[:, None]).to(w.dtype) @ at_stake
         if extents.square().mean().sqrt() <= tolerance:

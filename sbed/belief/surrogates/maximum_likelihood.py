@@ -12,10 +12,11 @@ import gpytorch
 import numpy as np
 import torch
 from scipy.optimize import minimize
-from torch import Tensor
+from torch import Generator, Tensor
 
-from sbed.belief.evidence import Results
+from sbed.belief.evidence import Dataset
 from sbed.belief.input_space import InputSpace
+from sbed.belief.surrogates.fitter import FitStart, FitTask
 from sbed.belief.surrogates.kernels import NUGGET, Kernel, shapes
 from sbed.belief.surrogates.surrogate import Surrogate
 from sbed.belief.surrogates.transforms import InputTransform, OutputTransform
@@ -73,7 +74,7 @@ def exact_algebra() -> Iterator[None]:
 
 
 def fit_exact_gp(
-    results: Results, space: InputSpace, prior: SurrogatePrior, carry: Mapping[str, Any]
+    results: Dataset, space: InputSpace, prior: SurrogatePrior, carry: Mapping[str, Any]
 ) -> tuple[Surrogate, dict[str, Any]]:
     """The surrogate, and the warm start for the next fit. What the prior leaves open is taken from the data."""
     dimension, kind = results.x.shape[1], str(prior.kernel or "matern52")
@@ -88,7 +89,7 @@ def fit_exact_gp(
         starts = [carry["hyper"]] if "hyper" in carry else []
         if not starts or len(results.y) % 4 == 0:
             starts.append(hyper.tolist())
-        scaled = Results(inputs(fitted.x[None])[0], (fitted.y - mean) / scale, fitted.noise / scale, fitted.learned)
+        scaled = Dataset(inputs(fitted.x[None])[0], (fitted.y - mean) / scale, fitted.noise / scale, fitted.learned)
         hyper = _maximise_likelihood(scaled, kind, starts)
         carry = {"hyper": hyper.tolist()}
     values = hyper[None].exp()
@@ -100,7 +101,7 @@ def fit_exact_gp(
     )
 
 
-def _maximise_likelihood(scaled: Results, kind: str, starts: list[list[float]]) -> Tensor:
+def _maximise_likelihood(scaled: Dataset, kind: str, starts: list[list[float]]) -> Tensor:
     with exact_algebra(), torch.enable_grad():
         model = ExactGP(scaled.x, scaled.y, scaled.noise.square() + NUGGET, kind)
         kernel = model.covar_module
@@ -121,3 +122,8 @@ def _maximise_likelihood(scaled: Results, kind: str, starts: list[list[float]]) 
             for start in starts
         ]
     return torch.tensor(min(fits, key=lambda fit: fit.fun).x, dtype=FLOAT)
+
+
+class MaximumLikelihood:
+    def fit(self, task: FitTask, start: FitStart, rng: Generator) -> tuple[Surrogate, FitStart]:
+        return fit_exact_gp(task.data, task.space, task.prior, start)

@@ -1,0 +1,104 @@
+"""The algorithm for one problem, with its results as the plain data that a run directory stores."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import torch
+
+from sbed.algorithm import diagnostics, summary
+from sbed.algorithm.plausibility import surprise
+from sbed.algorithm.presets import method_for
+from sbed.algorithm.state import State, Step, Stopwatch, WarmStart
+from sbed.algorithm.step import step
+from sbed.algorithm.warnings import TOO_FEW, warnings
+from sbed.belief.belief import Belief
+from sbed.design import rollout
+from sbed.design.budget import Budget
+from sbed.design.initial import untested
+from sbed.model.model import Model
+from sbed.problem.records import Choice, Observation
+from sbed.problem.status import Status
+from sbed.problem.types import Problem
+
+
+@dataclass(frozen=True)
+class Iteration:
+    status: Status | None
+    reason: str  # a sentence on why the run stops
+    choices: tuple[Choice, ...]
+    result: dict[str, Any]  # the figures for result.json: pf, beta, ut, verdict, buffered, forecast, form
+    warnings: tuple[str, ...]
+    log: dict[str, Any]  # for the iteration's file: scores, surrogates, parameters, timings
+    warm: WarmStart  # for the next step
+
+
+class Analysis:
+    def __init__(self, problem: Problem) -> None:
+        self._model, self._method = Model(problem), method_for(problem.design)
+        self._last: tuple[State, Step] | None = None  # so that `details` need not repeat a step
+
+    @torch.no_grad()
+    def iterate(self, state: State) -> Iteration:
+        timed = Stopwatch()
+        done = step(self._method, self._model, state, timed)
+        status, reason = done.stop or (None, "")
+        if self._wants_forecast(done):
+            with timed("acquisition"):
+                done = self._with_options(done, state)
+                forecast = self._forecast(done, state)
+        else:
+            forecast = {}
+        self._last = state, done
+        result, notes, log, warm = summary.NO_FIGURES, tuple[str, ...](), dict[str, Any](), state.warm
+        if done.estimate:
+            best = done.final or done.estimate
+            result = summary.figures(done.belief, best, status, state.rng("form")) | forecast
+            notes = warnings(done.belief, best, status) if status else ()
+            log = summary.log(done.belief, done.options or [])
+            trend = self._method.stopping.trend(warm.trend, done.estimate, state)
+            warm = WarmStart(done.belief.fits, done.estimate.warm_start, trend)
+        if status and (not done.estimate or untested(done.belief, state.observations)):
+            result, notes = summary.IGNORANCE, (TOO_FEW,)
+        return Iteration(status, reason, done.choices, result, notes, log | {"timings": timed.seconds}, warm)
+
+    @torch.no_grad()
+    def details(self, state: State) -> dict[str, Any]:
+        """The numbers behind the report's pictures."""
+        if self._last and self._last[0] == state:
+            done = self._last[1]
+        else:
+            belief = self._belief(state)
+            started = self._method.initial.acquire(belief, state) is None
+            estimator = self._method.estimator
+            done = Step(belief, estimator.estimate(belief, state.warm.sampler, state.rng("quick")) if started else None)
+        return {"experiments": len(state.observations)} | diagnostics.describe(self._with_options(done, state))
+
+    @torch.no_grad()
+    def surprise(self, state: State, observation: Observation) -> float | None:
+        return surprise(self._belief(state), observation)
+
+    def _belief(self, state: State) -> Belief:
+        return self._method.fitter.update(
+            self._model, state.observations, state.warm.fits, state.seed, state.rng("fit")
+        )
+
+    def _with_options(self, done: Step, state: State) -> Step:
+        if done.options is not None or not done.estimate:
+            return done
+        return replace(done, options=self._method.acquisition.options(done.belief, done.estimate, state))
+
+    def _wants_forecast(self, done: Step) -> bool:
+        """It is left out where it would cost more time than the run's own experiments."""
+        if done.stop:
+            return done.stop.status in (Status.BUDGET_SPENT, Status.STALLED)
+        problem = self._model.problem
+        return bool(problem.parameters) or any(decision.run == "manual" for decision in problem.decisions.values())
+
+    def _forecast(self, done: Step, state: State) -> dict[str, Any]:
+        if not done.options or not done.estimate:
+            return {}
+        left = Budget.left(self._model.problem, state)
+        budget = Budget(rollout.MOST_STEPS) if done.stop else Budget(left.experiments + len(state.pending), left.money)
+        cost_rule = self._method.acquisition.optimizer.cost_rule
+        future = rollout.sketch(done.belief, done.estimate.sensitivity, done.options, cost_rule)
+        return {"forecast": rollout.forecast(future, done.options, budget, state.rng("forecast"))}

@@ -1,0 +1,59 @@
+"""What the stop rules leave to spend, and how price is weighed against gain."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from torch import Tensor
+
+from sbed.design.progress import Progress
+from sbed.problem.records import Choice
+from sbed.problem.types import Problem
+
+ROUND_OFF = 1e-12  # a sum of prices may overshoot the budget by this much
+CostRule = Callable[[Tensor, Tensor], Tensor]  # the share of the uncertainty removed and the cost; higher is better
+
+
+def gain_per_cost(gain: Tensor, cost: Tensor) -> Tensor:
+    return gain / cost
+
+
+def cost_times_remainder(gain: Tensor, cost: Tensor) -> Tensor:
+    """The paper's rule."""
+    return -cost * (1 - gain)
+
+
+@dataclass(frozen=True)
+class Budget:
+    experiments: int
+    money: float = math.inf
+
+    @staticmethod
+    def left(problem: Problem, progress: Progress) -> "Budget":
+        spent = sum(seen.cost for seen in progress.observations)
+        spent += sum(cost_of(problem, choice) for choice in progress.pending)
+        experiments = problem.stop.max_experiments - len(progress.observations) - len(progress.pending)
+        return Budget(experiments, math.inf if problem.stop.budget is None else problem.stop.budget - spent)
+
+    @property
+    def highest_price(self) -> float:
+        return self.money * (1 + ROUND_OFF) + ROUND_OFF
+
+    def pays(self, cost: float) -> bool:
+        return self.experiments > 0 and cost <= self.highest_price
+
+    def after(self, cost: float) -> "Budget":
+        return Budget(self.experiments - 1, self.money - cost)
+
+
+def cost_of(problem: Problem, choice: Choice) -> float:
+    return problem.decisions[choice.decision].cost.evaluate(choice.inputs)
+
+
+def affordable(problem: Problem, progress: Progress, wanted: Sequence[Choice]) -> tuple[Choice, ...]:
+    budget, choices = Budget.left(problem, progress), []
+    for choice in wanted:
+        if budget.pays(cost := cost_of(problem, choice)):
+            budget = budget.after(cost)
+            choices.append(choice)
+    return tuple(choices)

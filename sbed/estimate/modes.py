@@ -1,0 +1,94 @@
+"""Failure modes: the design points of the median limit state, and the share of pf that belongs to each."""
+
+from typing import NamedTuple
+
+import torch
+from torch import Generator, Tensor
+
+from sbed.belief.belief import Belief
+from sbed.estimate import form
+from sbed.estimate.estimate import Estimate
+from sbed.estimate.proposals import Mixture
+from sbed.numerics.sampling import directions, generator, normal
+
+START_RADIUS = 3.0  # of the random starts, where design points usually lie
+RELEVANT = 20.0  # in β² beyond the nearest design point, which is a factor of 20,000 in probability
+SAME_DIRECTION = 0.95  # the cosine above which two searches have found one mode
+SMALLEST_SHARE = 0.005
+MOST_MODES = 8
+NO_FAILURE = 1e-40
+SCATTERS, TRIALS = (0.2, 0.1, 0.05, 0.0), 256  # of the random search for a nearer point
+CLEARLY_NEARER = 0.05  # in β
+
+
+class Search(NamedTuple):
+    starts: int  # random ones, beside those given
+    steps: int
+    tolerance: float
+
+
+ON_SURROGATES = Search(16, 8, 0.05)  # each step is dear, and the boundary itself is no more exact
+ON_FORMULAS = Search(64, 60, 1e-5)
+STARTS_PER_VARIABLE = 4  # more for a formula, so that a series system of many members shows them all
+
+
+class Mode(NamedTuple):
+    u: Tensor  # (D,) its design point
+    share: float  # of pf
+
+
+def median_limit_state(belief: Belief, u: Tensor) -> Tensor:
+    return belief.limit_state(u, u.new_zeros(1, 1, belief.epistemic_dimension)).mean(0)
+
+
+def origin_fails(belief: Belief) -> bool:
+    return bool(median_limit_state(belief, torch.zeros(1, belief.model.dimension, dtype=torch.float64)) <= 0)
+
+
+def find_design_points(belief: Belief, starts: Tensor, rng: Generator, extra: int | None = None) -> Tensor:
+    """The distinct design points that matter, the nearest first, from these starts and `extra` random ones."""
+    dimension = belief.model.dimension
+    if not dimension:
+        return starts[:0]
+    search = ON_SURROGATES if belief.surrogates else ON_FORMULAS
+    extra = extra or search.starts + (0 if belief.surrogates else STARTS_PER_VARIABLE * dimension)
+    scattered = directions(rng, extra, dimension) * max(START_RADIUS, dimension**0.5)
+    points, found = form.search(
+        lambda u: median_limit_state(belief, u), torch.cat([starts, scattered]), search.steps, search.tolerance
+    )
+    points = form.distinct(points[found])
+    return points[points.square().sum(1) < points[:1].square().sum() + RELEVANT]
+
+
+def mixture_on(design_points: Tensor) -> Mixture:
+    return Mixture.around(design_points, form.shares(design_points))
+
+
+def failure_modes(belief: Belief, estimate: Estimate) -> list[Mode]:
+    """The largest first. A failing point belongs to the design point whose tangent plane it is furthest past."""
+    u, mass = estimate.sample.u, estimate.moments.chance.mean(0) * estimate.sample.w
+    starts = u[mass.topk(min(MOST_MODES, len(mass))).indices] if estimate.mixture is None else estimate.mixture.means
+    points = find_design_points(belief, starts, generator("modes"), ON_SURROGATES.starts)
+    unit = torch.nn.functional.normalize(points)
+    points = points[~(unit @ unit.T > SAME_DIRECTION).tril(-1).any(1)]
+    if not len(points) or mass.sum() < NO_FAILURE:
+        return []
+    distance = points.norm(dim=1).clamp_min(1e-9)
+    owner = (u @ points.T / distance - distance).argmax(1)
+    shares, order = (mass.new_zeros(len(points)).index_add_(0, owner, mass) / mass.sum()).sort(descending=True)
+    order = order[shares > SMALLEST_SHARE][:MOST_MODES]
+    if not origin_fails(belief):
+        for mode in order:
+            points[mode] = _nearest(belief, points[mode], u[owner == mode])
+    return [Mode(point, share) for point, share in zip(points[order], shares.tolist(), strict=False)]
+
+
+def _nearest(belief: Belief, design_point: Tensor, trials: Tensor) -> Tensor:
+    """Gradients cannot see a jump, so a random search from the mode's sample may find a clearly nearer point."""
+    best, rng = design_point, generator("nearest")
+    for scatter in SCATTERS:
+        trials = torch.cat([best[None], trials[trials.norm(dim=1) < best.norm()]])
+        trials = torch.cat([best[None], trials[median_limit_state(belief, trials) <= 0]])
+        best = trials[trials.norm(dim=1).argmin()]
+        trials = best + scatter * normal(rng, TRIALS, len(best))
+    return best if best.norm() < design_point.norm() - CLEARLY_NEARER else design_point
