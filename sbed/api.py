@@ -95,6 +95,7 @@ def run(
     out: Place | None = None,
     *,
     seed: int = 0,
+    reuse: Place | None = None,
     overrides: Overrides = (),
     solvers: Solvers | None = None,
     workers: int | None = None,
@@ -106,14 +107,17 @@ def run(
 
     `solvers` maps a decision's name to a function that stands in for its `run`. It gets the inputs as keyword floats.
     `progress` gets the current result after each iteration. `out` defaults to a directory under runs/.
+    `reuse` is an earlier run whose results a new one starts from, as far as they still hold.
     """
     from sbed.lifecycle.open import begin, default_folder
+    from sbed.store.reuse import checked_reuse
 
     checked, seed = load(spec, overrides), _whole("seed", seed, 0, LARGEST_SEED)
     resources = _resources(workers, scheduler, solvers, checked)
+    earlier = None if reuse is None else checked_reuse(Path(reuse), checked.problem)
     # Nothing shows whether a function is still the one that gave a stored result, so only a named run continues.
-    folder = default_folder(checked, seed, fresh=bool(solvers)) if out is None else Path(out)
-    with begin(folder, checked, seed) as store:
+    folder = default_folder(checked, seed, earlier, fresh=bool(solvers)) if out is None else Path(out)
+    with begin(folder, checked, seed, earlier) as store:
         return _continue(store, resources, progress, reports)
 
 
@@ -156,6 +160,7 @@ def tell(
     failed: bool | str = False,
     inputs: Mapping[str, float] | None = None,
     replace: bool = False,
+    withdraw: bool = False,
     cost: float | None = None,
     noise: float | None = None,
     solvers: Solvers | None = None,
@@ -167,29 +172,30 @@ def tell(
     """Record a result and continue. `experiment` is an id, or a decision's name for a result that nobody asked for.
 
     `failed` may be the reason. `inputs` are those that were really used. `replace` corrects an earlier result.
-    `cost` and `noise` stand in for the decision's own.
+    `cost` and `noise` stand in for the decision's own. `withdraw` takes a result back, as if it had never come.
     """
     from sbed.lifecycle.tell import Told
 
     which = experiment if isinstance(experiment, str) else _whole("id", experiment, 0, LARGEST_SEED)
     reason = (failed if isinstance(failed, str) else "reported as failed") if failed else None
-    told = Told(which, values, reason, inputs or {}, replace, cost, noise)
-    return tell_all(folder, [told], solvers, workers, scheduler, progress, reports)
+    told = Told(which, values, reason, inputs or {}, replace, cost, noise, withdraw)
+    return tell_all(folder, lambda _: [told], solvers, workers, scheduler, progress, reports)
 
 
 def tell_all(
     folder: Place,
-    results: "Sequence[Told]",
+    read_results: "Callable[[StoredRun], Sequence[Told]]",
     solvers: Solvers | None = None,
     workers: int | None = None,
     scheduler: str | None = None,
     progress: Progress | None = None,
     reports: bool = True,
 ) -> Run:
-    """Private: `tell` for the rows of a filled sheet."""
+    """Private: `tell` for the rows of a filled sheet, which are read once the run is locked."""
     from sbed.store.writing import open_run
 
     with open_run(Path(folder)) as store:
+        results = read_results(store.snapshot())
         return _continue(store, _resources(workers, scheduler, solvers, store.spec), progress, reports, results)
 
 
@@ -198,9 +204,10 @@ def export(folder: Place, *, only: str | None = None, salvage: bool = False) -> 
 
     `salvage` skips the damaged lines of a journal.
     """
+    from sbed.spec.tables.writing import write_table
     from sbed.store.export import export_run
 
-    return export_run(Path(folder), only, salvage=salvage)
+    return write_table(*export_run(Path(folder), only, salvage=salvage))
 
 
 def study(

@@ -40,4 +40,5 @@ def test_every_library_that_the_package_imports_is_declared():
     source = "\n".join(path.read_text(encoding="utf-8") for path in (ROOT / "sbed").rglob("*.py"))
     found = re.findall(r"^ *(?:from (\w+)[\w.]* import |import (\w+)[\w.]*(?: as \w+)?$)", source, re.MULTILINE)
     libraries = {first or second for first, second in found} - sys.stdlib_module_names - {"sbed"}
+    libraries.add("defusedxml")  # openpyxl uses it if it is there
     assert libraries == {name.replace("pyyaml", "yaml") for name in declared}

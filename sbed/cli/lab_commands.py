@@ -9,7 +9,7 @@ import click
 
 import sbed
 from sbed.cli import options
-from sbed.cli.output import print_json, print_table, printable_lines
+from sbed.cli.output import print_json, printable_lines, put_table
 from sbed.cli.run_commands import carry_out
 
 
@@ -17,25 +17,26 @@ from sbed.cli.run_commands import carry_out
 @options.folder
 @options.as_json
 @click.option("--csv", "as_csv", is_flag=True, help="Print a sheet to fill in and give to `sbed tell DIR --csv`.")
-def ask(folder: Path, as_json: bool, as_csv: bool) -> None:
+@click.option("--out", metavar="FILE", type=options.PATH, help="Write that sheet to a new .csv or .xlsx file.")
+def ask(folder: Path, as_json: bool, as_csv: bool, out: Path | None) -> None:
     """List the experiments that wait for a person.
 
     \b
     Example:
       sbed ask runs/beam
-      sbed ask runs/beam --csv > sheet.csv
+      sbed ask runs/beam --out sheet.xlsx
     """
-    from sbed.experiments.runners.manual import requests_of, write_sheet
+    from sbed.experiments.runners.manual import blank_sheet, requests_of
     from sbed.store.reading import read_run
 
-    if as_json and as_csv:
-        raise click.UsageError("give --json or --csv, not both")
+    if as_json and (as_csv or out):
+        raise click.UsageError("give --json or a sheet, not both")
     run = read_run(folder)
     requests = requests_of(run)
     if as_json:
         print_json({"format": run.result["format"], "pending": requests})
-    elif as_csv:
-        print_table(write_sheet(run))
+    elif as_csv or out:
+        put_table(blank_sheet(run), out)
     elif requests:
         click.echo(printable_lines("\n\n".join(_request_text(request, folder) for request in requests)))
     else:
@@ -62,11 +63,15 @@ def _request_text(request: Mapping[str, Any], folder: Path) -> str:
 @click.option("--failed", is_flag=True, help="The experiment gave no result.")
 @click.option("--reason", metavar="TEXT", help="Why it failed.")
 @click.option("--replace", is_flag=True, help="Correct an earlier result. The journal keeps both.")
+@click.option("--withdraw", is_flag=True, help="Take a result back, as if it had never come.")
 @click.option("--cost", type=float, help="What it really cost.")
 @click.option("--noise", type=float, help="This result's standard deviation.")
-@click.option("--csv", "sheet", metavar="FILE", type=options.PATH, help="Record a filled sheet from `ask --csv`.")
+@click.option(
+    "--csv", "--sheet", "sheet", metavar="FILE", type=options.PATH, help="Record a filled sheet, CSV or .xlsx."
+)
 @options.workers
 @options.scheduler
+@options.strict
 @options.as_json
 @options.quiet
 def tell(
@@ -78,6 +83,7 @@ def tell(
     sheet: Path | None,
     as_json: bool,
     quiet: bool,
+    strict: bool,
     **settings: Any,
 ) -> None:
     """Record an experiment's result, and continue the run.
@@ -91,6 +97,7 @@ def tell(
       sbed tell runs/beam 4 stress=212 deflection=8.1 --input load=50
       sbed tell runs/beam 5 --failed --reason "the specimen slipped"
       sbed tell runs/beam 3 -0.24 --replace
+      sbed tell runs/beam 3 --withdraw
       sbed tell runs/beam load_test 1.7 --input load=55
     """
     for word in words:
@@ -99,23 +106,25 @@ def tell(
     if reason is not None and not failed:
         raise click.UsageError("--reason goes with --failed")
     if sheet is not None:
-        if words or inputs or failed or (settings.pop("cost"), settings.pop("noise")) != (None, None):
+        amounts = settings.pop("cost"), settings.pop("noise")
+        if words or inputs or failed or settings.pop("withdraw") or amounts != (None, None):
             raise click.UsageError("with --csv, the ids, values and inputs come from the sheet alone")
-        carry_out(lambda progress: _tell_sheet(folder, sheet, progress=progress, **settings), as_json, quiet)
+        carry_out(lambda progress: _tell_sheet(folder, sheet, progress=progress, **settings), as_json, quiet, strict)
     elif not words:
         raise click.UsageError("give the experiment's ID and its VALUE; `sbed ask DIR` lists the ids")
     else:
         which = int(words[0]) if words[0].isdecimal() and len(words[0]) < 19 else words[0]
         told = {"values": _values(words[1:]), "inputs": _named(inputs), "failed": reason or failed}
-        carry_out(lambda progress: sbed.tell(folder, which, progress=progress, **told, **settings), as_json, quiet)
+        carry_out(
+            lambda progress: sbed.tell(folder, which, progress=progress, **told, **settings), as_json, quiet, strict
+        )
 
 
 def _tell_sheet(folder: Path, sheet: Path, replace: bool, **settings: Any) -> "sbed.Run":
     from sbed.api import tell_all
     from sbed.lifecycle.sheet import read_results
-    from sbed.store.reading import read_run
 
-    return tell_all(folder, read_results(sheet, read_run(folder), replace=replace), **settings)
+    return tell_all(folder, lambda run: read_results(sheet, run, replace=replace), **settings)
 
 
 def _close_options(word: str) -> list[str]:
@@ -148,7 +157,7 @@ def _number(word: str) -> float:
 
 @click.command()
 @options.folder
-@click.option("--out", metavar="FILE", type=options.PATH, help="Write a new file in place of standard output.")
+@click.option("--out", metavar="FILE", type=options.PATH, help="Write a new .csv or .xlsx file.")
 @click.option("--only", metavar="NAME", help="The results of one node or measured name.")
 @click.option("--salvage", is_flag=True, help="Skip the damaged lines of a journal.")
 def export(folder: Path, out: Path | None, only: str | None, salvage: bool) -> None:
@@ -158,12 +167,6 @@ def export(folder: Path, out: Path | None, only: str | None, salvage: bool) -> N
     Example:
       sbed export runs/pipeline > results.csv
     """
-    table = sbed.export(folder, only=only, salvage=salvage)
-    if out is None:
-        print_table(table)
-    elif out.exists():
-        raise click.UsageError(f"{out} already exists; give --out a new name")
-    else:
-        from sbed.store.files import write_text
+    from sbed.store.export import export_run
 
-        write_text(out, table)
+    put_table(export_run(folder, only, salvage=salvage), out)

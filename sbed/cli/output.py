@@ -4,12 +4,15 @@ import os
 import sys
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, redirect_stdout, suppress
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
 if TYPE_CHECKING:
     from rich.console import Console
+
+    from sbed.spec.tables.writing import Table
 
 
 def console(*, stderr: bool = False) -> "Console":
@@ -28,9 +31,18 @@ def print_json(document: Mapping[str, Any]) -> None:
     click.echo(to_json(document, indent=2))
 
 
-def print_table(text: str) -> None:
-    """CSV is UTF-8 whatever the locale."""
-    click.echo(text.encode(), nl=False)
+def put_table(table: "Table", out: Path | None) -> None:
+    """To a new file, which is a workbook if its name says so, or else to standard output. CSV is always UTF-8."""
+    from sbed.spec.tables.workbook import write_workbook
+    from sbed.spec.tables.writing import write_table
+    from sbed.store.files import write_bytes
+
+    if out is None:
+        click.echo(write_table(*table).encode(), nl=False)
+    elif out.exists():
+        raise click.UsageError(f"{out} already exists; give --out a new name")
+    else:
+        write_bytes(out, write_workbook(*table) if out.suffix.lower() == ".xlsx" else write_table(*table).encode())
 
 
 def printable_lines(text: str) -> str:

@@ -26,12 +26,14 @@ UNDECIDED = 4
 @click.argument("spec", type=options.PATH)
 @click.option("--out", metavar="DIR", type=options.PATH, help="The run directory.  [default: runs/NAME]")
 @click.option("--seed", type=click.IntRange(min=0), default=0, metavar="N", help="The same seed gives the same run.")
+@click.option("--reuse", metavar="DIR", type=options.PATH, help="Start from the results of this earlier run.")
 @options.overrides
 @options.workers
 @options.scheduler
+@options.strict
 @options.as_json
 @options.quiet
-def run(spec: Path, as_json: bool, quiet: bool, **settings: Any) -> None:
+def run(spec: Path, as_json: bool, quiet: bool, strict: bool, **settings: Any) -> None:
     """Choose and run experiments until the failure probability is settled.
 
     If DIR holds the same problem and seed, that run continues.
@@ -40,7 +42,7 @@ def run(spec: Path, as_json: bool, quiet: bool, **settings: Any) -> None:
     Example:
       sbed run pipeline.yaml --out runs/pipeline --set stop.target=1e-3
     """
-    carry_out(lambda progress: sbed.run(spec, progress=progress, **settings), as_json, quiet)
+    carry_out(lambda progress: sbed.run(spec, progress=progress, **settings), as_json, quiet, strict)
 
 
 @click.command()
@@ -49,19 +51,22 @@ def run(spec: Path, as_json: bool, quiet: bool, **settings: Any) -> None:
 @click.option("--retry-failed", is_flag=True, help="Run the failed experiments again, as after mending a solver.")
 @options.workers
 @options.scheduler
+@options.strict
 @options.as_json
 @options.quiet
-def resume(folder: Path, as_json: bool, quiet: bool, **settings: Any) -> None:
+def resume(folder: Path, as_json: bool, quiet: bool, strict: bool, **settings: Any) -> None:
     """Continue a run, perhaps with other stop rules, costs or design settings.
 
     \b
     Example:
       sbed resume runs/pipeline --set stop.cov=0.025 --set stop.budget=800
     """
-    carry_out(lambda progress: sbed.resume(folder, progress=progress, **settings), as_json, quiet)
+    carry_out(lambda progress: sbed.resume(folder, progress=progress, **settings), as_json, quiet, strict)
 
 
-def carry_out(action: "Callable[[Callable[[dict[str, Any]], None]], sbed.Run]", as_json: bool, quiet: bool) -> None:
+def carry_out(
+    action: "Callable[[Callable[[dict[str, Any]], None]], sbed.Run]", as_json: bool, quiet: bool, strict: bool
+) -> None:
     """Show progress while the action runs, print its answer, and exit with its status's code."""
     from sbed.cli.progress import describe, progress_line
 
@@ -82,7 +87,14 @@ def carry_out(action: "Callable[[Callable[[dict[str, Any]], None]], sbed.Run]", 
             f" experiments are tried again. Their output is in {finished.folder / 'experiments'}.",
             err=True,
         )
-    sys.exit(exit_code(result))
+    sys.exit(strictly(exit_code(result), bool(result["warnings"])) if strict else exit_code(result))
+
+
+def strictly(code: int, has_warnings: bool) -> int:
+    if code or not has_warnings:
+        return code
+    click.echo(f"With --strict, a warning makes the exit code {UNDECIDED}.", err=True)
+    return UNDECIDED
 
 
 def exit_code(result: Mapping[str, Any]) -> int:

@@ -10,6 +10,7 @@ import click
 import sbed
 from sbed.cli import options
 from sbed.cli.output import print_json, printable_lines
+from sbed.cli.run_commands import strictly
 from sbed.problem.status import Status
 
 COLUMNS = (
@@ -35,10 +36,18 @@ LEGEND = (
 @options.overrides
 @options.workers
 @options.scheduler
+@options.strict
 @options.as_json
 @options.quiet
 def study(
-    specs: tuple[Path, ...], seeds: int, first_seed: int, out: Path, as_json: bool, quiet: bool, **settings: Any
+    specs: tuple[Path, ...],
+    seeds: int,
+    first_seed: int,
+    out: Path,
+    as_json: bool,
+    quiet: bool,
+    strict: bool,
+    **settings: Any,
 ) -> None:
     """Repeat runs over seeds, and tabulate experiments, cost, error and coverage.
 
@@ -61,7 +70,10 @@ def study(
     broken = [row for row in document["runs"] if row["status"] in ("error", Status.SOLVER_FAILED)]
     for row in {row["spec"]: row for row in broken}.values():
         click.echo(f"Error: {row['spec']}, seed {row['seed']}: {printable_lines(row['reason'])}", err=True)
-    sys.exit(1 if broken else 0)
+    warned = [row for row in document["runs"] if strict and row.get("warnings")]
+    for row in {row["spec"]: row for row in warned}.values():
+        click.echo(f"Warning: {row['spec']}, seed {row['seed']}: {printable_lines(row['warnings'][0])}", err=True)
+    sys.exit(strictly(1 if broken else 0, bool(warned)))
 
 
 def _describe(row: Mapping[str, Any], done: int, total: int) -> str:

@@ -10,42 +10,51 @@ from sbed.problem.errors import SpecError
 from sbed.spec import load
 from sbed.store.changes import changed_meanings, needs_fresh_start, same_problem
 from sbed.store.errors import Refused
+from sbed.store.files import as_argument
 from sbed.store.fingerprint import node_fingerprints
 from sbed.store.history import History
 from sbed.store.journal import JOURNAL, read_journal
+from sbed.store.reading import read_run
 from sbed.store.result import closing_status, hopeless_failures
-from sbed.store.spec import PROBLEM, Spec, stored_spec
+from sbed.store.reuse import Reuse, results_to_reuse
+from sbed.store.spec import PROBLEM, Spec, stored_spec, with_reused
 from sbed.store.writing import RunStore, open_run
 
 RUNS = Path("runs")
 log = logging.getLogger("sbed")
 
 
-def default_folder(spec: Spec, seed: int, *, fresh: bool) -> Path:
+def default_folder(spec: Spec, seed: int, reuse: Reuse | None = None, *, fresh: bool) -> Path:
     """runs/NAME, or runs/NAME-2 and so on: the first that is free or, unless `fresh`, holds this run."""
     name = (Path(spec.file).stem or "problem") + (f"-seed{seed}" if seed else "")
+    earlier: list[Path] = []
     for number in count(1):
         folder = RUNS / (name if number == 1 else f"{name}-{number}")
         records = read_journal(folder / JOURNAL).records
-        if not records or (not fresh and _mismatch(folder, History.of(records), spec, seed) is None):
+        if not records or (not fresh and _mismatch(folder, History.of(records), spec, seed, reuse) is None):
             break
-    if number > 1 and not records and not fresh:
+        earlier.append(folder)
+    if earlier and not records and not fresh and not reuse:
+        offers = {other: _reusable(other, spec) for other in reversed(earlier)}
+        best = max(offers, key=offers.__getitem__)
+        advice = f" To start from the {offers[best]} results of {best}, add `--reuse {as_argument(best)}`."
         log.warning(
-            "%s holds a run of another version of this spec, so a new run starts in %s."
-            " To build on earlier results, use `sbed resume DIR --set KEY=VALUE`.",
-            RUNS / name,
+            "%s holds a run of another version of this spec, so a new run starts from zero in %s.%s",
+            earlier[0],
             folder,
+            advice if offers[best] else "",
         )
     return folder
 
 
 @contextmanager
-def begin(folder: Path, spec: Spec, seed: int) -> Iterator[RunStore]:
+def begin(folder: Path, spec: Spec, seed: int, reuse: Reuse | None = None) -> Iterator[RunStore]:
     """Start a run, or continue the one in `folder` if it has this problem and seed."""
-    with open_run(folder, (spec, seed)) as store:
-        if store.spec is not spec:
-            if mismatch := _mismatch(folder, store.history, spec, seed):
+    with open_run(folder, (spec, seed), reuse) as store:
+        if not store.is_new:
+            if mismatch := _mismatch(folder, store.history, spec, seed, reuse):
                 raise Refused(mismatch)
+            spec = with_reused(spec, store.history)
             _retry_hopeless(store)
             if spec.file == PROBLEM and spec.problem.folder.resolve() == folder.resolve():
                 spec = stored_spec(folder, store.history, spec.text)  # the run's own copy; its solver lies elsewhere
@@ -66,25 +75,40 @@ def reopen(folder: Path, overrides: Sequence[str] = (), *, retry_failed: bool = 
         yield store
 
 
-def _mismatch(folder: Path, history: History, spec: Spec, seed: int) -> str | None:
+def _mismatch(folder: Path, history: History, spec: Spec, seed: int, reuse: Reuse | None) -> str | None:
+    if reuse and history.start.get("reused", {}).get("run") != reuse.run:
+        return f"{folder} already holds a run, and --reuse is for a new one\n  Fix: give another --out"
     if history.seed != seed:
         return (
             f"{folder} holds a run with seed {history.seed}, not {seed}\n"
             f"  Fix: give another --out, or continue that run with --seed {history.seed}"
         )
     versions = [stored_spec(folder, history, record["spec"]).problem for record in history.specs]
-    if keys := changed_meanings(versions[-1], spec.problem, history):
+    problem = with_reused(spec, history).problem
+    if keys := changed_meanings(versions[-1], problem, history):
         return (
             f"{folder} holds a run of a different problem: it differs in {', '.join(keys[:6])}\n"
-            f"  Fix: give another --out. `sbed export {folder}` writes its results for a new run's `data`."
+            f"  Fix: {_new_run_advice(folder, spec)}"
         )
     nothing_to_lose = all(seen.failed for seen in history.observations)  # so a mistyped command can be put right
-    if nothing_to_lose or any(same_problem(version, spec.problem) for version in versions):
+    if nothing_to_lose or any(same_problem(version, problem) for version in versions):
         return None
     return (
         f"{folder} holds a run of this problem with different settings\n"
-        f"  Fix: change that run's settings with `sbed resume {folder} --set KEY=VALUE`, or give another --out"
+        f"  Fix: change that run's settings with `sbed resume {as_argument(folder)} --set KEY=VALUE`,"
+        " or give another --out"
     )
+
+
+def _reusable(folder: Path, spec: Spec) -> int:
+    return sum(map(len, results_to_reuse(read_run(folder), spec.problem).rows.values()))
+
+
+def _new_run_advice(folder: Path, spec: Spec) -> str:
+    if not (results := _reusable(folder, spec)):
+        return "give another --out."
+    free = next(path for number in count(2) if not (path := Path(f"{folder.resolve()}-{number}")).exists())
+    return f"keep its {results} results in a new run with `--out {as_argument(free)} --reuse {as_argument(folder)}`."
 
 
 def _amended(store: RunStore, overrides: Sequence[str]) -> Spec:
@@ -104,8 +128,8 @@ def _amended(store: RunStore, overrides: Sequence[str]) -> Spec:
         undo = "" if overrides else f" Delete {path} to undo the edit made there."
         raise Refused(
             f"{', '.join(keys[:6])} cannot change within a run, as that would change the meaning of its results\n"
-            f"  Fix: change stop rules, costs and design settings here. For anything else start a new run, and give it"
-            f" the results of `sbed export {store.folder}` as `data`.{undo}"
+            f"  Fix: change stop rules, costs and design settings here. For anything else use `sbed run`, and"
+            f" {_new_run_advice(store.folder, spec)}{undo}"
         )
     return spec
 

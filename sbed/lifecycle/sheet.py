@@ -1,61 +1,101 @@
 """A sheet from `ask`, filled in and saved by a spreadsheet, as results to record."""
 
+import logging
+import math
 from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sbed.experiments.runners.manual import sheet_columns, unit_of
 from sbed.lifecycle.tell import Told
-from sbed.problem import limits
 from sbed.problem.errors import Fault, Invalid, SpecError, listed, quoted
-from sbed.spec.tables.numerals import decimal_mark, read_cell
-from sbed.spec.tables.table import Header, TableFault, read_sheet, split_unit
-from sbed.spec.text import read_text
+from sbed.problem.records import Choice, Purpose
+from sbed.problem.types import Decision
+from sbed.spec.tables.cells import TableFault
+from sbed.spec.tables.header import Header, split_unit
+from sbed.spec.tables.numerals import read_cell
+from sbed.spec.tables.skipping import is_missing, result_rows, rows_named
+from sbed.spec.tables.table import TableFile
 from sbed.store.reading import StoredRun
 
 FAILED = "failed"
+# The fixes that a table's reader gives name keys of a spec, which a sheet has none of.
+_FIXES = {
+    "decimal:": "write the decimal mark alike in all cells",
+    "columns:": "keep the header that `sbed ask` wrote",
+    "sheet:": "keep the results on one sheet, and hide or delete the others",
+}
+log = logging.getLogger("sbed")
+
+
+@dataclass(frozen=True)
+class _Entry:
+    """A row with a result, by its cells that are filled in."""
+
+    line: int
+    id: str
+    decision: str
+    inputs: dict[str, str]
+    outputs: dict[str, str]
+    mark: str
+
+    def numbers(self, cells: Mapping[str, str]) -> dict[str, float]:
+        numbers = {}
+        for name, cell in cells.items():
+            if (number := read_cell(cell, self.mark)) is None:
+                problem = f"{name} is {quoted(cell)}, not a finite number"
+                raise TableFault(self.line, problem, f"give a number, or `{FAILED}`")
+            numbers[name] = number
+        return numbers
+
+    def told(self, experiment: int | str, decision: Decision) -> Told:
+        inputs = self.numbers({name: cell for name, cell in self.inputs.items() if name in decision.inputs})
+        if FAILED in map(str.casefold, self.outputs.values()):
+            return Told(experiment, None, "reported as failed", inputs)
+        if self.outputs.keys() != set(decision.outputs):
+            problem = f"this row has results for {listed(self.outputs)}"
+            raise TableFault(self.line, problem, f"fill in {listed(decision.outputs)}, no more")
+        return Told(experiment, self.numbers(self.outputs), None, inputs)
 
 
 def read_results(path: Path, run: StoredRun, *, replace: bool) -> list[Told]:
-    """Rows whose results are still empty are passed over."""
+    """Rows that are passed over are logged."""
     try:
-        return _results(read_text(path, limits.DATA_BYTES), run, replace)
+        entries, notes = _entries(TableFile(path), run)
+        numbered = [entry for entry in entries if read_cell(entry.id, entry.mark) is not None]
+        results = [_asked(entry, run, replace) for entry in numbered]
+        results += _specimens(entries, numbered, run, {told.experiment for told in results}, notes)
     except Invalid as fault:
-        fix = "write the decimal mark alike in all cells" if "`data:" in fault.fix else fault.fix
-        fix = "keep the header that `sbed ask --csv` wrote" if "`columns:" in fix else fix
+        fix = next((fix for key, fix in _FIXES.items() if key in fault.fix), fault.fix)
         raise SpecError([Fault(str(path), getattr(fault, "line", None), "", fault.problem, fix)]) from None
+    for note in notes:
+        log.warning("Warning: %s: %s", path, note)
+    return results
 
 
-def _results(text: str, run: StoredRun, replace: bool) -> list[Told]:
+def _entries(file: TableFile, run: StoredRun) -> tuple[list[_Entry], list[str]]:
     columns = sheet_columns(run.problem)
-    sheet = read_sheet(text, {columns.id: [columns.id]})
+    sheet = file.sheet({columns.id: [columns.id]})
     inputs = _places(sheet.header, run, {name: name for name in columns.inputs})
     outputs = _places(sheet.header, run, columns.outputs)
-    numbers = ((line, cells[place]) for line, cells in sheet.rows for place in (*inputs.values(), *outputs.values()))
-    mark = decimal_mark(numbers, sheet.separator, len(sheet.header.cells))
     id_place, decision_place = sheet.header.find(columns.id) or 0, sheet.header.find(columns.decision)
-    results = []
-    for line, cells in sheet.rows:
-        given = {name: cells[place] for name, place in outputs.items() if cells[place]}
-        if not given:
-            continue
-        asked = run.history.asked.get(number := _id(line, cells[id_place], mark))
-        if asked is None:
-            raise TableFault(line, f"there is no experiment {number}", "use the sheet of this run")
-        if decision_place is not None and cells[decision_place].casefold() not in ("", asked.decision.casefold()):
-            raise TableFault(line, f"experiment {number} is a {quoted(asked.decision)}", "use the sheet of this run")
-        used = {name: cells[place] for name, place in inputs.items() if name in asked.inputs and cells[place]}
-        failed = FAILED in map(str.casefold, given.values())
-        wanted = run.problem.decisions[asked.decision].outputs
-        if not failed and given.keys() != set(wanted):
-            raise TableFault(line, f"this row has results for {listed(given)}", f"fill in {listed(wanted)}, no more")
-        values = None if failed else _numbers(line, given, mark)
-        reason = "reported as failed" if failed else None
-        replaces = replace and number in run.history.finished
-        results.append(Told(number, values, reason, _numbers(line, used, mark), replaces))
-    if not results:
+    read = [*inputs.values(), *outputs.values()]
+    kept, notes = result_rows(sheet, [id_place, *read], decision_place)
+    mark = sheet.decimal_mark(read, tuple(kept))
+    entries, empty = [], []
+    for line, cells in (sheet.rows[index] for index in kept):
+        if given := {name: cells[place] for name, place in outputs.items() if not is_missing(cells[place])}:
+            used = {name: cells[place] for name, place in inputs.items() if cells[place]}
+            decision = "" if decision_place is None else cells[decision_place].removeprefix("'")
+            entries.append(_Entry(line, cells[id_place], decision, used, given, mark))
+        else:
+            empty.append(line)
+    if not entries:
         fix = f"fill in the column of {listed(columns.outputs.values())} with numbers, or with `{FAILED}`"
         raise TableFault(sheet.header.line, "the sheet holds no result", fix)
-    return results
+    if empty:
+        notes.append(f"skipped {rows_named(empty)}, with no result. Write `{FAILED}` where there will be none.")
+    return entries, notes
 
 
 def _places(header: Header, run: StoredRun, labels: Mapping[str, str]) -> dict[str, int]:
@@ -69,17 +109,75 @@ def _places(header: Header, run: StoredRun, labels: Mapping[str, str]) -> dict[s
     return places
 
 
-def _id(line: int, cell: str, mark: str) -> int:
-    number = read_cell(cell, mark)
-    if number is None or not number.is_integer():
-        raise TableFault(line, f"{quoted(cell)} is not an experiment's id", "keep the ids that `sbed ask` gave")
-    return int(number)
+def _asked(entry: _Entry, run: StoredRun, may_replace: bool) -> Told:
+    number = entry.numbers({"id": entry.id})["id"]
+    asked = run.history.asked.get(int(number)) if number.is_integer() else None
+    if asked is None:
+        fix = "use the sheet of this run, and leave the id of a further specimen empty"
+        raise TableFault(entry.line, f"there is no experiment {number:g}", fix)
+    if entry.decision.casefold() not in ("", asked.decision.casefold()):
+        raise TableFault(
+            entry.line, f"experiment {number:g} is a {quoted(asked.decision)}", "use the sheet of this run"
+        )
+    told = entry.told(int(number), run.problem.decisions[asked.decision])
+    return replace(told, replace=may_replace and number in run.history.finished)
 
 
-def _numbers(line: int, cells: Mapping[str, str], mark: str) -> dict[str, float]:
-    numbers = {}
-    for name, cell in cells.items():
-        if (number := read_cell(cell, mark)) is None:
-            raise TableFault(line, f"{name} is {quoted(cell)}, not a finite number", f"give a number, or `{FAILED}`")
-        numbers[name] = number
-    return numbers
+def _specimens(
+    entries: list[_Entry], numbered: list[_Entry], run: StoredRun, taken: set[int | str], notes: list[str]
+) -> list[Told]:
+    """Rows with no id: results of the request with their inputs, or else results that nobody asked for."""
+    recorded = [seen for seen in run.observations if seen.choice.purpose == Purpose.UNASKED]
+    results = []
+    for entry in (entry for entry in entries if entry not in numbered):
+        decision = _decision_of(entry, run)
+        if decision is None or _is_total_or_mean(entry, entries):
+            reason = "looks like a total or a mean" if decision else "does not show its decision and inputs"
+            notes.append(f"skipped row {entry.line}, which has no id and {reason}. Fill in its decision to record it.")
+            continue
+        told = entry.told(decision.name, decision)
+        requests = (n for n, choice in run.history.asked.items() if _is_request(choice, told) and n not in taken)
+        result = (decision.name, told.inputs, told.values or {})
+        same = [seen for seen in recorded if (seen.choice.decision, seen.choice.inputs, seen.values) == result]
+        if same:  # a sheet may be given again as it fills up
+            recorded.remove(same[0])
+            notes.append(f"row {entry.line} has no id, and is taken to be experiment {same[0].id}, told earlier.")
+        elif number := next(requests, None):
+            taken.add(number)
+            results.append(replace(told, experiment=number))
+        else:
+            results.append(told)
+            notes.append(f"row {entry.line} has no id, and is recorded as a further {quoted(decision.name)}.")
+    return results
+
+
+def _is_request(choice: Choice, told: Told) -> bool:
+    return (
+        choice.purpose != Purpose.UNASKED
+        and bool(told.inputs)
+        and (choice.decision, choice.inputs) == (told.experiment, told.inputs)
+    )
+
+
+def _decision_of(entry: _Entry, run: StoredRun) -> Decision | None:
+    """A label in place of the id may be a summary's, so such a row must name its decision."""
+    fitting = [
+        decision
+        for decision in run.problem.decisions.values()
+        if decision.run == "manual"
+        and entry.decision.casefold() in (decision.name.casefold(), "" if is_missing(entry.id) else None)
+        and entry.outputs.keys() <= set(decision.outputs)
+        and entry.inputs.keys() >= set(decision.inputs)
+    ]
+    return fitting[0] if len(fitting) == 1 else None
+
+
+def _is_total_or_mean(entry: _Entry, entries: list[_Entry]) -> bool:
+    name, cell = next(iter(entry.outputs.items()))
+    above = [
+        read_cell(other.outputs.get(name, ""), entry.mark) for other in entries if other.line < entry.line and other.id
+    ]
+    numbers, value = [number for number in above if number is not None], read_cell(cell, entry.mark)
+    if entry.decision or value is None or len(numbers) < 2:
+        return False
+    return any(math.isclose(value, sum(numbers) / count, rel_tol=1e-3) for count in (1, len(numbers)))

@@ -1,5 +1,6 @@
 """A result from a person: checked, recorded, and only then compared with the belief."""
 
+import logging
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,13 +10,15 @@ from sbed.experiments.pricing import cost_of, noise_of
 from sbed.lifecycle.controller import Controller
 from sbed.problem.errors import listed, quoted, suggestion
 from sbed.problem.records import Choice, Observation, Purpose
-from sbed.problem.types import Problem
 from sbed.store.errors import Refused
+from sbed.store.files import as_argument
+from sbed.store.slips import correcting_command
 from sbed.store.writing import RunStore
 
 # In standard deviations. A young surrogate is often too sure of itself, so a node's value gets more room.
 SURPRISING_MEASUREMENT, SURPRISING_EVALUATION = 5.0, 10.0
 Values = float | Sequence[float] | Mapping[str, float]
+log = logging.getLogger("sbed")
 
 
 @dataclass(frozen=True)
@@ -27,10 +30,13 @@ class Told:
     replace: bool = False
     cost: float | None = None
     noise: float | None = None
+    withdraw: bool = False
 
 
 def record_told(store: RunStore, controller: Controller, results: Sequence[Told]) -> None:
     """One bad result refuses them all, before any is recorded."""
+    withdrawn = [_to_withdraw(store, told) for told in results if told.withdraw]
+    results = [told for told in results if not told.withdraw]
     observations: dict[int, Observation] = {}
     unasked = _first_unasked_id(store, results)
     for told in results:
@@ -39,13 +45,33 @@ def record_told(store: RunStore, controller: Controller, results: Sequence[Told]
         if number in observations:
             raise Refused(f"experiment {number} is given twice\n  Fix: give each experiment once")
         observations[number] = _checked(store, told, number)
+    for number in withdrawn:
+        if number in store.history.finished:
+            store.record_withdrawal(number)
+    if known := [str(number) for number, seen in observations.items() if seen == store.history.finished.get(number)]:
+        log.warning("Already recorded, and not counted again: experiment %s.", ", ".join(known))
     for observation in observations.values():
         if observation != store.history.finished.get(observation.id):
             store.record_outcome(observation, told=True)
     for observation in observations.values():
-        if not observation.failed and (doubt := _doubt(store, controller, observation)):
-            fix = f"If it is a typing mistake, correct it with `sbed tell DIR {observation.id} VALUE --replace`."
+        if not observation.failed and (doubt := _doubt(controller, observation)):
+            fix = f"If it is a typing mistake, correct it with {correcting_command(observation)}."
             store.record_warning(f"Experiment {observation.id}: {doubt}. {fix}", about=observation.id)
+
+
+def _to_withdraw(store: RunStore, told: Told) -> int:
+    """Repeating a withdrawal changes nothing."""
+    if isinstance(told.experiment, str) or told.values is not None or told != Told(told.experiment, withdraw=True):
+        raise Refused(
+            "--withdraw takes an experiment's id and nothing else\n  Fix: give the id alone, or correct a value with"
+            " --replace"
+        )
+    if told.experiment not in store.history.finished.keys() | store.history.withdrawn:
+        raise Refused(
+            f"experiment {told.experiment} has no result to withdraw\n"
+            f"  Fix: see the ids with `sbed export {as_argument(store.folder)}`"
+        )
+    return told.experiment
 
 
 def _first_unasked_id(store: RunStore, results: Sequence[Told]) -> int:
@@ -141,30 +167,10 @@ def _values(values: Values, outputs: tuple[str, ...]) -> dict[str, float]:
         ) from None
 
 
-def _doubt(store: RunStore, controller: Controller, observation: Observation) -> str | None:
-    if doubt := _conflict(observation, store.history.observations) or _out_of_bounds(store.problem, observation):
-        return doubt
+def _doubt(controller: Controller, observation: Observation) -> str | None:
     surprise = controller.surprise(observation)
     limit = SURPRISING_EVALUATION if observation.choice.inputs else SURPRISING_MEASUREMENT
     if surprise is None or abs(surprise) <= limit:
         return None
     values = ", ".join(f"{name} = {value:.6g}" for name, value in observation.values.items())
     return f"{values} lies far outside the belief, {abs(surprise):.3g} standard deviations from what was expected"
-
-
-def _conflict(observation: Observation, others: Sequence[Observation]) -> str | None:
-    for other in others:
-        if observation.noise == other.noise == 0 and observation.choice.inputs == other.choice.inputs != {}:
-            for name in observation.values.keys() & other.values.keys():
-                if not math.isclose(observation.values[name], other.values[name], rel_tol=1e-6):
-                    return f"{name} conflicts with experiment {other.id}, which has the same inputs and no noise"
-    return None
-
-
-def _out_of_bounds(problem: Problem, observation: Observation) -> str | None:
-    for name in problem.decisions[observation.choice.decision].evaluate:
-        node = problem.unknown_nodes[name]
-        for key, (low, high) in zip(node.inputs, node.bounds, strict=True):
-            if not low <= observation.choice.inputs[key] <= high:
-                return f"{key} = {observation.choice.inputs[key]:.6g} is outside the bounds of {name}"
-    return None

@@ -1,7 +1,7 @@
 """The checked, frozen problem. Constants are already folded into every expression."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Literal
 
@@ -30,6 +30,7 @@ class Row:
     inputs: tuple[float, ...]  # in the node's order; empty for a measurement
     value: float
     noise: float | None = 0.0  # standard deviation; None when it is to be learned
+    origin: str = field(default="", compare=False)  # where a person finds it, such as "tests.csv row 4"
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,7 @@ class KnownNode:
     formula: Expression | PythonFunction  # a function is vectorised and takes numpy arrays by keyword
     unit: str = ""
     description: str = ""
+    expected: tuple[float, float] | None = None  # a measurement outside it is questioned
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,7 @@ class UnknownNode:
     data: tuple[Row, ...] = ()
     unit: str = ""
     description: str = ""
+    expected: tuple[float, float] | None = None  # a result outside it is questioned
 
 
 @dataclass(frozen=True)
@@ -140,7 +143,9 @@ class Problem:
     stop: Stop
     reference: float | None  # for scoring a study alone
     folder: Path
-    warnings: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = field(default=(), compare=False)
+    file_warnings: tuple[str, ...] = field(default=(), compare=False)  # those of them that only the files can give
+    samples: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # the columns that empirical laws read
 
     @property
     def unknown_nodes(self) -> dict[str, UnknownNode]:

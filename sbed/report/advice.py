@@ -1,12 +1,11 @@
 """What to do about a run that has not decided, as commands."""
 
 import math
-import shlex
 from dataclasses import dataclass
-from pathlib import Path
 
 from sbed.problem.status import Status
 from sbed.report import text
+from sbed.store.files import as_argument
 from sbed.store.reading import StoredRun
 
 
@@ -17,7 +16,7 @@ class Advice:
 
 
 def advise(run: StoredRun) -> Advice:
-    folder = _as_argument(run.folder)
+    folder = as_argument(run.folder)
     status, stop = run.result["status"], run.problem.stop
     resume = f"sbed resume {folder}"
     if status == Status.WAITING and run.pending:
@@ -51,12 +50,6 @@ def advise(run: StoredRun) -> Advice:
         remedy = "Truncate the variables or change the formulas so that the limit state is always defined, then run:"
         return Advice(remedy, ("sbed run SPEC --out NEW_DIR",))
     return Advice("Continue where it left off; no finished experiment is run again:", (resume,))
-
-
-def _as_argument(folder: Path) -> str:
-    here = Path.cwd()
-    path = str(folder.relative_to(here) if folder.is_relative_to(here) else folder)
-    return shlex.quote(f"./{path}" if path.startswith("-") else path)
 
 
 def _larger_limits(run: StoredRun) -> str:

@@ -30,7 +30,7 @@ HEADLINES = {
 class Answer:
     name: str
     headline: str
-    tone: str  # good or bad for a verdict, neutral for a figure with no target to hold it against, else open
+    tone: str  # good or bad for a verdict, neutral for a figure with no target to hold it against; open if in doubt
     sentence: str
     facts: tuple[tuple[str, str], ...]
     advice: Advice | None
@@ -43,14 +43,18 @@ def answer_of(run: StoredRun) -> Answer:
     tone = {Status.TARGET_MET: "good", Status.CONVERGED: "neutral", Status.TARGET_EXCEEDED: "bad"}.get(status, "open")
     if status == Status.CONVERGED and run.problem.stop.target is not None:
         headline, tone = "Undecided: too close to the target to call", "open"
+    warnings = run.result["warnings"]
+    advice = advise(run) if tone == "open" else None
+    if warnings and tone != "open":
+        headline, tone = f"{headline}, with {text.count(len(warnings), 'warning')}", "bad" if tone == "bad" else "open"
     return Answer(
         name=text.plain(run.problem.name) or "Reliability analysis",
         headline=headline,
         tone=tone,
         sentence=_sentence(run),
         facts=tuple((label, text.plain(value)) for label, value in _facts(run)),
-        advice=advise(run) if tone == "open" else None,
-        warnings=tuple(map(text.plain, run.result["warnings"])),
+        advice=advice,
+        warnings=tuple(map(text.plain, warnings)),
     )
 
 
@@ -67,7 +71,8 @@ def _sentence(run: StoredRun) -> str:
     subject = "buffered probability of failure" if buffered else "probability of failure"
     value = text.probability(estimate["mean"]) + _odds(estimate["mean"])
     if _is_only_a_bound(estimate):
-        value = f"under {text.probability(estimate['upper'])}"
+        bound = text.probability(estimate["upper"])
+        value = f"{_extrapolated(estimate)}, though the search shows only that it is under {bound}"
     if status in (Status.TARGET_MET, Status.TARGET_EXCEEDED) and target is not None:
         side = "below" if status == Status.TARGET_MET else "above"
         return f"The {subject} is {side} the target of {text.target(target)}. The best estimate is {value}."
@@ -81,6 +86,13 @@ def _sentence(run: StoredRun) -> str:
 def _is_only_a_bound(estimate: Mapping[str, float]) -> bool:
     """A mean is at least 2.5% of its own 97.5% quantile. Far below that, the upper end is how far the search went."""
     return (estimate["mean"] or 0) < 1e-3 * (estimate["upper"] or 0)
+
+
+def _extrapolated(estimate: Mapping[str, float]) -> str:
+    """An absurdly small figure is the plainest sign of a wrong unit, so a bound never stands in for it."""
+    if not estimate["mean"]:
+        return "0 (no failure was found)"
+    return f"{text.probability(estimate['mean'])} (beta = {text.beta(-NormalDist().inv_cdf(estimate['mean']))})"
 
 
 def _odds(pf: float | None) -> str:
@@ -97,6 +109,8 @@ def _facts(run: StoredRun) -> Iterator[tuple[str, str]]:
             yield "Buffered probability", _with_interval(result["buffered"])
         if index := _reliability_index(result["beta"], pf):
             yield "Reliability index", index
+        if _is_only_a_bound(pf) and pf["mean"] and (pf["lower"], pf["upper"]) != (0, 1):
+            yield "Extrapolated", f"{_extrapolated(pf)}; if that is implausibly safe, check the units"
     if run.problem.stop.target is not None:
         yield "Target", _verdict(run, run.problem.stop.target)
     yield "Cost", _cost(run)

@@ -17,8 +17,8 @@ def render_markdown(run: StoredRun) -> str:
     blocks = [
         f"# {_escape(answer.name)}",
         f"**{_escape(answer.headline)}.** {_escape(answer.sentence)}",
-        "\n".join(f"- **{label}:** {_escape(value)}" for label, value in answer.facts),
         *(f"> **Warning:** {_escape(warning)}" for warning in answer.warnings),
+        "\n".join(f"- **{label}:** {_escape(value)}" for label, value in answer.facts),
     ]
     if answer.advice:
         commands = textwrap.indent("\n".join(answer.advice.commands), "    ")

@@ -18,6 +18,8 @@ def print_summary(run: StoredRun, console: Console, *, full: bool = False) -> No
     answer = answer_of(run)
     console.print(Text(answer.name, style="bold"))
     console.print(Text.assemble((f"{answer.headline}. ", f"bold {COLOURS[answer.tone]}"), answer.sentence))
+    for warning in answer.warnings:
+        console.print(Text.assemble(("Warning: ", "bold yellow"), warning), soft_wrap=True)  # it may hold a command
     console.print()
     facts = Table.grid(padding=(0, 2))
     facts.add_column(style="dim", no_wrap=True)
@@ -25,10 +27,6 @@ def print_summary(run: StoredRun, console: Console, *, full: bool = False) -> No
     for label, value in answer.facts:
         facts.add_row(Text(label), Text(value))
     console.print(facts)
-    if answer.warnings:
-        console.print()
-    for warning in answer.warnings:
-        console.print(Text.assemble(("Warning: ", "bold yellow"), warning))
     _print_table(tables.pending(run), console)
     if answer.advice:
         console.print()

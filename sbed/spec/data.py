@@ -3,20 +3,17 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
-from sbed.problem import limits
-from sbed.problem.errors import Fault, Invalid, quoted, suggestion
+from sbed.problem.errors import Invalid, quoted, suggestion
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.types import Problem, Row
 from sbed.spec.document import Key
 from sbed.spec.reader import Reader
 from sbed.spec.review import check_measurable, is_draw
 from sbed.spec.schema import DataSpec
-from sbed.spec.tables.rows import Layout, RowReader
-from sbed.spec.tables.table import TableFault
-from sbed.spec.text import read_text
+from sbed.spec.tables.cells import TableFault
+from sbed.spec.tables.rows import Layout
 
 _SAME = 1e-6  # noise-free repeats may differ by this share of the values' size: solvers print few digits
 
@@ -34,7 +31,7 @@ def read_data(reader: Reader, problem: Problem, stored: Mapping[str, Sequence[Ro
                 if name in problem.unknown_nodes:
                     nodes[name] = replace(problem.unknown_nodes[name], data=rows)
                 elif rows:
-                    _check_measurements(problem, name, rows)
+                    check_measurements(problem, name, rows)
                     measurements[name] = rows
     return replace(problem, nodes=nodes, measurements=measurements)
 
@@ -56,21 +53,14 @@ def _rows(
             return ()
     if spec.noise and not reader.uses_only((*key, "noise"), spec.noise, inputs, "use constants and the node's inputs"):
         return ()
-    try:
-        text = read_text(problem.folder / spec.file, limits.DATA_BYTES)
-    except Invalid as error:
-        raise Invalid(f"{quoted(spec.file)}: {error.problem}", error.fix) from None
     items = {**problem.variables, **problem.parameters, **problem.nodes}
-    layout = Layout(name, inputs, spec.columns, {name: item.unit for name, item in items.items()}, spec.decimal)
-    try:
-        table = RowReader(text, layout)
-        rows = table.rows(None if table.has_noise else _default_noise(problem, name, spec))
-        faults = table.faults or ([] if is_draw(problem, name) and not inputs else _conflicts(rows))
-    except TableFault as error:
-        rows, faults = {}, [error]
-    source = str(Path(reader.source).parent / spec.file)
-    reader.faults += [Fault(source, fault.line, ".".join(map(str, key)), fault.problem, fault.fix) for fault in faults]
-    return () if faults else tuple(rows.values())
+    units = {name: item.unit for name, item in items.items()}
+    layout = Layout(name, inputs, spec.columns, units, spec.decimal, spec.sheet)
+    rows = reader.table_rows(key, spec.file, layout, lambda: _default_noise(problem, name, spec))
+    if rows and (inputs or not is_draw(problem, name)) and (conflicts := _conflicts(rows)):
+        reader.table_faults(key, spec.file, conflicts)
+        return ()
+    return tuple(rows.values())
 
 
 def _default_noise(problem: Problem, name: str, spec: DataSpec) -> Expression | None:
@@ -99,7 +89,7 @@ def _conflicts(rows: Mapping[int, Row]) -> list[TableFault]:
     return faults
 
 
-def _check_measurements(problem: Problem, name: str, rows: Sequence[Row]) -> None:
+def check_measurements(problem: Problem, name: str, rows: Sequence[Row]) -> None:
     if any(row.noise is None for row in rows):
         raise Invalid("the noise of a measurement cannot be `unknown`", "give its standard deviation")
     exact = [row.value for row in rows if row.noise == 0]

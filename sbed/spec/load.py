@@ -15,6 +15,7 @@ from sbed.problem.types import Design, KnownNode, Problem, Row, Stop, UnknownNod
 from sbed.spec import fields
 from sbed.spec.copula import read_copula
 from sbed.spec.data import read_data
+from sbed.spec.data_review import doubts_of_data
 from sbed.spec.decisions import read_decisions
 from sbed.spec.document import Table, parse_document, write_document
 from sbed.spec.nodes import read_nodes
@@ -58,10 +59,13 @@ def parse_problem(
     folder: Path,
     source: str = "problem.yaml",
     data: Mapping[str, Sequence[Row]] | None = None,
+    samples: Mapping[str, Sequence[float]] = {},
     overrides: Sequence[str] = (),
 ) -> Problem:
-    """Check a spec's text. With `data`, which replaces the CSV files, no file is looked at."""
-    return _build(_open(text, source, overrides), Path(folder), data)
+    """Check a spec's text. With `data` and `samples`, which replace the tables, no file is looked at."""
+    reader = _open(text, source, overrides)
+    reader.stored_samples = None if data is None else samples
+    return _build(reader, Path(folder), data)
 
 
 def data_rows(problem: Problem) -> dict[str, tuple[Row, ...]]:
@@ -78,6 +82,7 @@ def _open(text: str, source: str, overrides: Sequence[str]) -> Reader:
 
 
 def _build(reader: Reader, folder: Path, data: Mapping[str, Sequence[Row]] | None) -> Problem:
+    reader.folder = folder
     _check_top_level(reader)
     constant_entries = reader.define("constants", limits.CONSTANTS)
     variable_entries = reader.define("variables", limits.VARIABLES)
@@ -113,13 +118,17 @@ def _build(reader: Reader, folder: Path, data: Mapping[str, Sequence[Row]] | Non
         stop=stop,
         reference=reference,
         folder=folder,
+        samples=reader.samples,
     )
     if data is None:
         _check_files(reader, problem)
     problem = read_data(reader, _sound_part(problem), data)
     review(reader, problem)
     reader.finish()
-    return replace(problem, warnings=tuple(reader.warnings))
+    file_warnings = tuple(dict.fromkeys(reader.file_warnings))
+    return replace(
+        problem, warnings=(*reader.warnings, *doubts_of_data(problem), *file_warnings), file_warnings=file_warnings
+    )
 
 
 def _sound_part(problem: Problem) -> Problem:

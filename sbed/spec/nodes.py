@@ -52,22 +52,33 @@ def _read_node(reader: Reader, name: str, raw: Any) -> KnownNode | UnknownNode |
         if (spec.expression or spec.python) and setting in spec.given():
             fix = "remove it; or make the node unknown, and move its formula to the `run` of a decision"
             reader.fault((*key, setting), "is for unknown nodes, and this one is known", fix)
+    labels = spec.unit, spec.description, _read_expected(reader, (*key, "expected"), spec)
     if spec.expression:
         if spec.inputs is not None or spec.python:
             fix = "a known node has `expression` alone; an unknown one has `inputs`, and its formula in a decision"
             reader.fault(key, f"has both `expression` and `{'python' if spec.python else 'inputs'}`", fix)
         reader.defined((*key, "expression"), spec.expression.ordered_names)
-        return KnownNode(name, spec.expression.ordered_names, spec.expression, spec.unit, spec.description)
+        return KnownNode(name, spec.expression.ordered_names, spec.expression, *labels)
     inputs = _read_inputs(reader, (*key, "inputs"), spec.inputs)
     if inputs is None:
         return None
     if spec.python:
         with reader.at(*key, "python"):
-            return KnownNode(name, inputs, python_function(spec.python), spec.unit, spec.description)
+            return KnownNode(name, inputs, python_function(spec.python), *labels)
         return None
     bounds = _read_bounds(reader, (*key, "bounds"), spec, inputs)
     surrogate = _read_surrogate(reader, (*key, "surrogate"), spec.surrogate, len(inputs))
-    return UnknownNode(name, inputs, bounds, surrogate, spec.initial, (), spec.unit, spec.description)
+    return UnknownNode(name, inputs, bounds, surrogate, spec.initial, (), *labels)
+
+
+def _read_expected(reader: Reader, key: Key, spec: NodeSpec) -> tuple[float, float] | None:
+    if spec.expected is None:
+        return None
+    low, high = (end.constant for end in spec.expected)
+    if low is None or high is None:
+        reader.fault(key, "must be fixed numbers", "use numbers and constants alone")
+        return None
+    return low, high
 
 
 def _read_inputs(reader: Reader, key: Key, inputs: list[str] | None) -> tuple[str, ...] | None:

@@ -1,8 +1,9 @@
 """Reads the parts of a document, and gathers the faults and warnings with their lines."""
 
 import os
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -12,9 +13,13 @@ from sbed.problem import limits
 from sbed.problem.errors import MOST_SHOWN, Fault, Invalid, SpecError, listed, quoted, suggestion
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.expressions.syntax import NAME, parse_expression
+from sbed.problem.types import Row
 from sbed.spec import fields, overrides
 from sbed.spec.document import FROM_OVERRIDE, Key, Table, dotted, line_of
 from sbed.spec.section import Section
+from sbed.spec.tables.cells import TableFault
+from sbed.spec.tables.rows import Layout, RowReader
+from sbed.spec.tables.table import TableFile
 
 S = TypeVar("S", bound=Section)
 
@@ -35,6 +40,7 @@ _SYNONYMS = {
     "limit_state": ("g", "performance_function"),
     "expression": ("formula",),
 }
+_OPEN_TABLES = 8  # kept parsed for further nodes; the largest takes about 100 MB
 _SHAPES = {
     "dict_type": ("must be a mapping", "write {key: value, ...}"),
     "list_type": ("must be a list", "write [first, second, ...]"),
@@ -48,6 +54,11 @@ class Reader:
         self.warnings: list[str] = []
         self.constants: dict[str, float] = {}
         self.kinds: dict[str, str] = {}  # every name that the spec defines, well or badly -> its section
+        self.folder = Path()
+        self.file_warnings: list[str] = []
+        self.samples: dict[str, tuple[float, ...]] = {}  # the columns that empirical laws read
+        self.stored_samples: Mapping[str, Sequence[float]] | None = None  # a run's copy, read in place of the files
+        self._table = lru_cache(maxsize=_OPEN_TABLES)(TableFile)
 
     def fault(self, key: Key, problem: str, fix: str) -> None:
         line = line_of(self.tree, key)
@@ -62,6 +73,24 @@ class Reader:
     def needs_file(self, key: Key, folder: Path, file: str) -> None:
         if not os.path.isfile(folder / file):
             self.fault(key, f"there is no file {quoted(file)}", "give its path from the spec's folder")
+
+    def table_rows(self, key: Key, file: str, layout: Layout, noise: Callable[[], Expression | None]) -> dict[int, Row]:
+        """By line; none after a fault. `noise` is asked only if the table has no column for it."""
+        try:
+            table = RowReader(self._table(self.folder / file), layout)
+        except TableFault as fault:
+            self.table_faults(key, file, [fault])
+            return {}
+        except Invalid as error:
+            raise Invalid(f"{quoted(file)}: {error.problem}", error.fix) from None
+        rows = table.rows(None if table.has_noise else noise(), file)
+        self.table_faults(key, file, sorted(table.faults, key=lambda fault: fault.line))
+        self.file_warnings += [f"{file}: {warning}" for warning in table.warnings]
+        return {} if table.faults else rows
+
+    def table_faults(self, key: Key, file: str, faults: Iterable[TableFault]) -> None:
+        source = str(Path(self.source).parent / file)
+        self.faults += [Fault(source, fault.line, dotted(key), fault.problem, fault.fix) for fault in faults]
 
     def finish(self) -> None:
         if self.faults:

@@ -59,6 +59,7 @@ def review(reader: Reader, problem: Problem) -> None:
     if is_whole and problem.design.criterion in ("u", "eff") and not problem.unknown_nodes:
         reader.fault(("design", "criterion"), "`u` and `eff` need an unknown node", "use `h1`, `h2` or `h3`")
     _warn_of_unused(reader, problem, used)
+    _warn_of_short_samples(reader, problem, used)
     _review_limit_state(reader, problem, means)
 
 
@@ -111,6 +112,18 @@ def _warn_of_unused(reader: Reader, problem: Problem, used: frozenset[str]) -> N
     for section in ("variables", "parameters", "nodes"):
         if unused := [name for name in getattr(problem, section) if name not in useful]:
             reader.warn((section,), f"unused, since the limit state does not depend on them: {listed(unused)}.")
+
+
+def _warn_of_short_samples(reader: Reader, problem: Problem, used: frozenset[str]) -> None:
+    target = problem.stop.target
+    for name, variable in problem.variables.items():
+        size = len(variable.law.outcomes)
+        if name in used and variable.law.family == "empirical" and target is not None and size * target < 1:
+            reader.warn(
+                ("variables", name),
+                f"it never goes beyond its {size} values, so it holds nothing as rare as the target of {target:g}."
+                " If its tail matters, fit a distribution.",
+            )
 
 
 def _review_limit_state(reader: Reader, problem: Problem, means: dict[str, float]) -> None:

@@ -17,13 +17,23 @@ from sbed.spec.section import Section, key, required
 FORMAT = 1
 
 
-class DataSpec(Section):
-    """A CSV file of earlier results."""
+class TableSpec(Section):
+    file: f.Word = required("The table, as text or .xlsx, relative to the spec's folder.")
+    sheet: f.Word | None = key("The worksheet, where several have these columns.")
+    decimal: f.one_of("point", "comma") | None = key("The decimal mark, where the file leaves it in doubt.")  # type: ignore[valid-type]
 
-    file: f.Word = required("The CSV file, relative to the spec's folder.")
+
+class DataSpec(TableSpec):
+    """A table of earlier results."""
+
     columns: dict[str, f.Word] = key("Name -> its header in the file, where the two differ.", {})
     noise: f.Noise = key("Standard deviation of the rows' error, or `unknown`. A `noise` column overrides it.")
-    decimal: f.one_of("point", "comma") | None = key("The decimal mark, where the file leaves it in doubt.")  # type: ignore[valid-type]
+
+
+class SampleSpec(TableSpec):
+    """A column of a table, as the values of an empirical distribution."""
+
+    column: f.Word | None = key("Its header, if that is not the quantity's name.")
 
 
 Data = SkipValidation[str | DataSpec | None]
@@ -50,7 +60,7 @@ class LawSpec(Section):
     alpha: f.Formula | None = key("Beta: the shape at the lower end.")
     beta: f.Formula | None = key("Beta: the shape at the upper end.")
     value: f.Formula | None = key("Constant: the value.")
-    values: SkipValidation[list[f.Number] | None] = key("Discrete and empirical: the values.")
+    values: SkipValidation[list[f.Number] | str | SampleSpec | None] = key("The values; for empirical, also a file.")
     probabilities: list[f.Chance] | None = key("Discrete: the probability of each value.")
     weights: list[f.Share] | None = key("Mixture: the share of each component.")
     components: SkipValidation["list[LawSpec] | None"] = key("Mixture: the distributions that it draws from.")
@@ -62,7 +72,7 @@ class VariableSpec(LawSpec):
 
     unit: f.Text = key("A label. Nothing is converted.", "")
     description: f.Text = key("Free text.", "")
-    data: Data = key("CSV of earlier measurements.")
+    data: Data = key("A table of earlier measurements.")
 
 
 class ParameterSpec(VariableSpec):
@@ -104,7 +114,8 @@ class NodeSpec(Section):
     surrogate: SkipValidation[SurrogateSpec | None] = key("The prior of an unknown node.")
     initial: ExperimentCount | None = key("The number of starting experiments.")
     bounds: dict[str, f.Interval] = key("Input -> [low, high] within which experiments are valid.", {})
-    data: Data = key("CSV of earlier results, or of earlier measurements of a known node.")
+    expected: f.Interval | None = key("[low, high]: a result outside it is questioned.")
+    data: Data = key("A table of earlier results, or of earlier measurements of a known node.")
     unit: f.Text = key("A label. Nothing is converted.", "")
     description: f.Text = key("Free text.", "")
 

@@ -21,6 +21,10 @@ _NOT_WESTERN = re.compile(rb"([\xa1-\xff])(?!\1)[\xa1-\xff]{3}|[\xc2\xc3][\x80-\
 
 def read_text(path: Path, limit: int, *, words_matter: bool = False) -> str:
     """The file's text with plain line ends. With `words_matter`, a doubtful code page is refused. Raises Invalid."""
+    return decode(read_bytes(path, limit), words_matter=words_matter)
+
+
+def read_bytes(path: Path, limit: int) -> bytes:
     try:
         content = None
         if stat.S_ISREG(path.stat().st_mode):  # a pipe or a device might never end
@@ -35,12 +39,12 @@ def read_text(path: Path, limit: int, *, words_matter: bool = False) -> str:
         raise Invalid("this is not an ordinary file", "give the path of a file")
     if len(content) > limit:
         raise Invalid(f"the file is larger than the limit of {limit:,} bytes", "remove what the problem does not need")
-    return decode(content, words_matter=words_matter)
+    return content
 
 
 def decode(content: bytes, *, words_matter: bool = False) -> str:
     if content.startswith(_WORKBOOKS):
-        raise Invalid("this is a workbook or an archive, not text", "save it as plain text (CSV for data)")
+        raise Invalid("this is a workbook or an archive, not text", "save it as plain text (CSV or .xlsx for data)")
     for encoding in _encodings(content):
         try:
             text = content.decode(encoding)

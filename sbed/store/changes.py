@@ -17,14 +17,13 @@ def same_problem(old: Problem, new: Problem) -> bool:
         description=old.description,
         reference=old.reference,
         folder=old.folder,
-        warnings=old.warnings,
     )
 
 
 def changed_meanings(old: Problem, new: Problem, history: History) -> list[str]:
     """The keys whose change would make stored results answer another question."""
-    keys = _differing("variables", old.variables, new.variables)
-    keys += _differing("parameters", old.parameters, new.parameters)
+    keys = _differing("variables", _undescribed(old.variables), _undescribed(new.variables))
+    keys += _differing("parameters", _undescribed(old.parameters), _undescribed(new.parameters))
     keys += _differing("nodes", _node_meanings(old), _node_meanings(new))
     keys += _differing("data", old.measurements, new.measurements)
     keys += ["correlation"] * (old.copula != new.copula) + ["limit_state"] * (old.limit_state != new.limit_state)
@@ -35,7 +34,7 @@ def changed_meanings(old: Problem, new: Problem, history: History) -> list[str]:
             keys.append(f"decisions.{name}")
         elif name in worked:
             keys += [f"decisions.{name}.noise"] * (before.noise != after.noise)
-            keys += [f"decisions.{name}.run"] * (not _same_solver(before.run, after.run))
+            keys += [f"decisions.{name}.run"] * (not same_solver(before.run, after.run))
     return keys
 
 
@@ -52,11 +51,15 @@ def _differing(section: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> 
     return [f"{section}.{name}" for name in {**old, **new} if old.get(name) != new.get(name)]
 
 
+def _undescribed(items: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: replace(item, description="") for name, item in items.items()}
+
+
 def _node_meanings(problem: Problem) -> dict[str, Any]:
     return {
-        name: replace(node, surrogate=SurrogatePrior(), initial=None, bounds=(), description="")
+        name: replace(node, surrogate=SurrogatePrior(), initial=None, bounds=(), description="", expected=None)
         if isinstance(node, UnknownNode)
-        else replace(node, description="")
+        else replace(node, description="", expected=None)
         for name, node in problem.nodes.items()
     }
 
@@ -69,7 +72,7 @@ def _belief_settings(problem: Problem) -> dict[str, Any]:
     return {name: (_subject(d), d.noise, d.correlated, d.on_failure) for name, d in problem.decisions.items()}
 
 
-def _same_solver(before: Runner, after: Runner) -> bool:
+def same_solver(before: Runner, after: Runner) -> bool:
     if isinstance(before, CommandRun) and isinstance(after, CommandRun):
         return before == replace(after, timeout=before.timeout, retries=before.retries)
     return before == after or "manual" in (before, after)

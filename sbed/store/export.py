@@ -1,4 +1,4 @@
-"""A run's results as the CSV that `data` reads."""
+"""A run's results as the table that `data` reads."""
 
 import logging
 from collections.abc import Iterable, Mapping
@@ -8,7 +8,7 @@ from typing import Any
 from sbed.problem.errors import quoted, suggestion
 from sbed.problem.types import Problem
 from sbed.spec.load import data_rows, read_spec
-from sbed.spec.tables.table import write_table
+from sbed.spec.tables.writing import Table
 from sbed.store.columns import Columns
 from sbed.store.errors import Refused
 from sbed.store.history import History
@@ -20,7 +20,7 @@ log = logging.getLogger("sbed")
 Line = dict[str, Any]
 
 
-def export_run(folder: Path, only: str | None = None, *, salvage: bool = False) -> str:
+def export_run(folder: Path, only: str | None = None, *, salvage: bool = False) -> Table:
     """Every successful experiment and every row of `data`; with `only`, those of one node or measured name."""
     problem, history = _salvaged(folder) if salvage else _intact(folder)
     nodes = problem.unknown_nodes
@@ -48,7 +48,7 @@ def export_run(folder: Path, only: str | None = None, *, salvage: bool = False) 
             labels = {columns.id: seen.id, columns.decision: seen.choice.decision, columns.cost: seen.cost}
             lines.append(line(seen.choice.inputs.items(), seen.values, seen.noise) | labels)
     header = [columns.id, columns.decision, *columns.inputs, *columns.outputs.values(), columns.noise, columns.cost]
-    return write_table(header, [list(map(cells.get, header)) for cells in lines])
+    return header, [list(map(cells.get, header)) for cells in lines]
 
 
 def _intact(folder: Path) -> tuple[Problem, History]:

@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import shlex
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -29,13 +30,24 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
+def as_argument(path: Path) -> str:
+    """The path as a person would type it into a command here."""
+    with suppress(OSError, ValueError):
+        path = path.relative_to(Path.cwd())
+    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
+
+
 def write_text(path: Path, text: str, *, sync: bool = False) -> None:
+    write_bytes(path, text.encode(), sync=sync)
+
+
+def write_bytes(path: Path, content: bytes, *, sync: bool = False) -> None:
     """Replace the file atomically. Without `sync` a power cut may lose it, which suits what can be derived again."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.draft")
     with writing(path):
         try:
             with draft.open("wb") as file:
-                file.write(text.encode())
+                file.write(content)
                 if sync:
                     file.flush()
                     os.fsync(file.fileno())

@@ -4,6 +4,7 @@ start, spec   the spec's text and folder; `start` also has the seed, the rows of
 requests      the experiments that one iteration chose
 outcome       one finished experiment; a later outcome with the same id replaces it
 retry         failed experiments that are to be run again
+withdraw      a result that is taken back: its request is open again, and an unasked one is gone
 warning       a remark on the run, or on one outcome
 """
 
@@ -27,7 +28,9 @@ class History:
     finished: dict[int, Observation] = field(default_factory=dict)
     retried: Counter[int] = field(default_factory=Counter)
     solvers: dict[str, str] = field(default_factory=dict)  # by decision, the fingerprint of its last success
+    fingerprints: dict[int, str | None] = field(default_factory=dict)  # by outcome, of the solver that gave it
     told: set[int] = field(default_factory=set)  # the outcomes that a person gave
+    withdrawn: set[int] = field(default_factory=set)  # and not given again since
     remarks: list[tuple[int | None, str]] = field(default_factory=list)
     mark: str = ""  # names the last record that can change a step, so that derived files can be told to be current
     carry_holds: bool = False  # whether the last round's carry suits the settings in force
@@ -43,6 +46,7 @@ class History:
         match record["type"]:
             case "start":
                 self.start = record
+                self.remarks += [(None, text) for text in record.get("file_warnings", ())]
                 self.specs.append(record)
             case "spec":
                 self.specs.append(record)
@@ -55,12 +59,14 @@ class History:
             case "outcome":
                 number = record["id"]
                 self.pending.pop(number, None)
+                self.withdrawn.discard(number)
                 self.asked.setdefault(number, _choice(record))
                 self.finished[number] = Observation(
                     number, _choice(record), record["values"], record["cost"], record["noise"], record["error"]
                 )
                 self.remarks = [remark for remark in self.remarks if remark[0] != number]
                 (self.told.add if record["told"] else self.told.discard)(number)
+                self.fingerprints[number] = record.get("solver") if record["error"] is None else None
                 if record.get("solver") and record["error"] is None:
                     self.solvers[record["decision"]] = record["solver"]
             case "retry":
@@ -70,12 +76,24 @@ class History:
                     if number in self.asked:
                         self.pending[number] = self.asked[number]
                 self.pending = dict(sorted(self.pending.items()))
+            case "withdraw":
+                self._withdraw(record["id"])
             case "warning":
                 self.remarks.append((record["id"], record["text"]))
                 return
             case other:
                 raise Refused(f"the journal holds a record of the unknown type {other!r}\n  Fix: upgrade sbed")
         self.mark = mark_of(record)
+
+    def _withdraw(self, number: int) -> None:
+        self.finished.pop(number, None)
+        self.told.discard(number)
+        self.withdrawn.add(number)
+        self.retried[number] += 1  # so that a solver runs again, and its earlier output is not taken up
+        self.remarks = [remark for remark in self.remarks if remark[0] != number]
+        self.carry_holds = False  # the fit that it carries has seen the result
+        if number in self.asked and self.asked[number].purpose != Purpose.UNASKED:
+            self.pending = dict(sorted({**self.pending, number: self.asked[number]}.items()))
 
     @property
     def seed(self) -> int:

@@ -12,9 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from sbed.store.errors import Refused, StoreError, writing
-from sbed.store.files import FORMAT, sync_folder
+from sbed.store.files import sync_folder
 
 JOURNAL = "journal.jsonl"
+# A record has the lowest format that can express it, so an older sbed refuses only what it would misread.
+# Format 2 adds `withdraw`, and the keys of `start` that are named here.
+NEWEST_FORMAT = 2
+_KEYS_OF_FORMAT_2 = {"samples", "reused", "file_warnings"}
 Record = dict[str, Any]
 log = logging.getLogger("sbed")
 
@@ -76,8 +80,10 @@ def _parse(line: bytes) -> Record | None:
 def _fault(path: Path, record: Record | None, expected: int | None) -> str | None:
     if record is None:
         return "this line is not a JSON record"
-    if isinstance(record.get("format"), int) and record["format"] > FORMAT:
-        raise Refused(f"{path} has format {record['format']}, and this sbed reads format {FORMAT}\n  Fix: upgrade sbed")
+    if isinstance(record.get("format"), int) and record["format"] > NEWEST_FORMAT:
+        raise Refused(
+            f"{path} has format {record['format']}, and this sbed reads up to {NEWEST_FORMAT}\n  Fix: upgrade sbed"
+        )
     if record.get("crc") != _checksum(record):
         return "this line does not match its checksum (to correct a value, use `sbed tell --replace`)"
     if expected is not None and record["n"] != expected:
@@ -97,7 +103,8 @@ class Journal:
     def append(self, kind: str, **fields: Any) -> Record:
         """The record is on the disk when this returns."""
         stamp = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
-        record = {"format": FORMAT, "n": len(self.records) + 1, "type": kind, "time": stamp, **fields}
+        needed = 2 if kind == "withdraw" or (kind == "start" and fields.keys() & _KEYS_OF_FORMAT_2) else 1
+        record = {"format": needed, "n": len(self.records) + 1, "type": kind, "time": stamp, **fields}
         record = json.loads(json.dumps(record, allow_nan=False))  # as a later reader will see it
         record["crc"] = _checksum(record)
         with writing(self.path), self.path.open("a+b", buffering=0) as file:

@@ -59,10 +59,10 @@ def read_run(folder: Path | str) -> StoredRun:
     history = history_of(folder, read_journal(folder / JOURNAL).records)
     problem = stored_spec(folder, history).problem
     latest = latest_iteration(folder, history)
-    result = compose_result(problem, history, latest, live=False)
+    result = compose_result(problem, history, latest, folder, live=False)
     may_be_live = (
         result["status"] == Status.INTERRUPTED or (read_json(folder / RESULT) or {}).get("status") == Status.RUNNING
     )
     if may_be_live and is_live(folder):
-        result = compose_result(problem, history, latest, live=True)
+        result = compose_result(problem, history, latest, folder, live=True)
     return snapshot(folder, problem, history, result)

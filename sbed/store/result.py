@@ -8,8 +8,9 @@ from typing import Any
 from sbed.problem.records import Observation
 from sbed.problem.status import DECIDED, Status
 from sbed.problem.types import Problem
-from sbed.store.files import FORMAT, read_json
+from sbed.store.files import FORMAT, as_argument, read_json
 from sbed.store.history import History, request_fields
+from sbed.store.slips import slips
 
 RESULT = "result.json"
 DETAILS = "details.json"
@@ -57,14 +58,18 @@ def hopeless_failures(problem: Problem, history: History, status: str | None) ->
     return []
 
 
-def compose_result(problem: Problem, history: History, latest: Mapping[str, Any] | None, live: bool) -> dict[str, Any]:
+def compose_result(
+    problem: Problem, history: History, latest: Mapping[str, Any] | None, folder: Path, *, live: bool
+) -> dict[str, Any]:
     status, reason = _status(problem, history, latest, live)
     observations = history.observations
     by_decision = dict.fromkeys(problem.decisions, 0)
     for observation in observations:
         by_decision[observation.choice.decision] += 1
     figures = {name: latest[name] for name in latest["figures"]} if latest else {}
-    warnings = [*problem.warnings, *(text for _, text in history.remarks), *(latest["warnings"] if latest else ())]
+    remarks = (text.replace("`sbed tell DIR ", "`sbed tell {run} ") for _, text in history.remarks)  # as 0.1.0 wrote
+    of_run = [*remarks, *slips(problem, history), *(latest["warnings"] if latest else ())]
+    warnings = [*problem.warnings, *(text.replace("{run}", as_argument(folder)) for text in of_run)]
     return {
         "format": FORMAT,
         "name": problem.name,

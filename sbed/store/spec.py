@@ -2,16 +2,18 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from sbed.problem.types import Problem, Row
 from sbed.spec import load
+from sbed.spec.data_review import doubts_of_data
 from sbed.store.fingerprint import node_fingerprints
 from sbed.store.history import History
 
 PROBLEM = "problem.yaml"
+Rows = Mapping[str, Sequence[Row]]  # by node or measured name
 
 
 @dataclass(frozen=True)
@@ -34,23 +36,58 @@ def spec_fields(spec: Spec, run_folder: Path) -> dict[str, Any]:
 
 
 def data_fields(problem: Problem) -> dict[str, Any]:
+    """What the spec's tables gave."""
+    optional = {"samples": dict(problem.samples), "file_warnings": problem.file_warnings}
+    return {"data": rows_fields(load.data_rows(problem)), **{key: value for key, value in optional.items() if value}}
+
+
+def rows_fields(rows: Rows) -> dict[str, Any]:
+    return {name: [vars(row) for row in named] for name, named in rows.items()}
+
+
+def _rows(fields: Mapping[str, Any]) -> Rows:
     return {
-        name: [{"inputs": row.inputs, "value": row.value, "noise": row.noise} for row in rows]
-        for name, rows in load.data_rows(problem).items()
+        name: tuple(Row(tuple(row["inputs"]), row["value"], row["noise"], row.get("origin", "")) for row in rows)
+        for name, rows in fields.items()
     }
+
+
+def reused_rows(history: History) -> Rows:
+    """What the run took from an earlier one when it started."""
+    return _rows(history.start["reused"]["rows"]) if "reused" in history.start else {}
+
+
+def with_reused(spec: Spec, history: History) -> Spec:
+    """The spec with those rows after its own data."""
+    if not (rows := reused_rows(history)):
+        return spec
+    problem = spec.problem
+    nodes, measurements = dict(problem.nodes), dict(problem.measurements)
+    for name, more in rows.items():
+        node = problem.unknown_nodes.get(name)
+        if node and len(node.inputs) == len(more[0].inputs):
+            nodes[name] = replace(node, data=(*node.data, *more))
+        elif not node and not more[0].inputs and (name in problem.laws or name in nodes):
+            measurements[name] = (*measurements.get(name, ()), *more)
+    merged = replace(problem, nodes=nodes, measurements=measurements)
+    of_own_data = set(doubts_of_data(problem))
+    warnings = (*(text for text in problem.warnings if text not in of_own_data), *doubts_of_data(merged))
+    return replace(spec, problem=replace(merged, warnings=warnings))
 
 
 def stored_spec(run_folder: Path, history: History, text: str | None = None, overrides: Sequence[str] = ()) -> Spec:
     """The spec in force, or another text read with the run's folder and data."""
     latest = history.specs[-1]
     text = latest["spec"] if text is None else text
-    data: Mapping[str, Sequence[Row]] = {
-        name: tuple(Row(tuple(row["inputs"]), row["value"], row["noise"]) for row in rows)
-        for name, rows in history.start["data"].items()
-    }
-    folder = _spec_folder(run_folder, latest)
-    problem = load.parse_problem(text, folder=folder, source=str(run_folder / PROBLEM), data=data, overrides=overrides)
-    return Spec(load.apply_overrides(text, overrides), problem, latest["file"])
+    problem = load.parse_problem(
+        text,
+        folder=_spec_folder(run_folder, latest),
+        source=str(run_folder / PROBLEM),
+        data=_rows(history.start["data"]),
+        samples=history.start.get("samples", {}),
+        overrides=overrides,
+    )
+    return with_reused(Spec(load.apply_overrides(text, overrides), problem, latest["file"]), history)
 
 
 def _spec_folder(run_folder: Path, record: Mapping[str, Any]) -> Path:

@@ -17,7 +17,8 @@ from sbed.store.journal import JOURNAL, Journal, read_journal
 from sbed.store.lock import locked
 from sbed.store.reading import StoredRun, history_of, snapshot
 from sbed.store.result import DETAILS, RESULT, compose_result, iteration_path, latest_iteration, read_iteration
-from sbed.store.spec import PROBLEM, Spec, data_fields, spec_fields, stored_spec
+from sbed.store.reuse import Reuse
+from sbed.store.spec import PROBLEM, Spec, data_fields, rows_fields, spec_fields, stored_spec, with_reused
 
 OWN_NAMES = (PROBLEM, RESULT, DETAILS, "iterations", "experiments", "report.html", "report.md")
 
@@ -27,7 +28,8 @@ class RunStore:
         self.folder = folder
         self.journal = journal
         self.history = history_of(folder, journal.records)
-        self.spec = spec or stored_spec(folder, self.history)
+        self.is_new = spec is not None
+        self.spec = with_reused(spec, self.history) if spec else stored_spec(folder, self.history)
         self.latest = latest_iteration(folder, self.history)
         self.said_running = False
         self._rounds_with_news = {self.history.index - 1} if self.history.rounds else set()
@@ -90,8 +92,15 @@ class RunStore:
         except StoreError as fault:
             unsaved = observation.error or dict(observation.values)
             raise StoreError(f"{fault}\n  Not yet in the journal: experiment {observation.id}: {unsaved}") from fault
+        self._note_news(observation.id)
+
+    def record_withdrawal(self, number: int) -> None:
+        self._append("withdraw", id=number)
+        self._note_news(number)
+
+    def _note_news(self, number: int) -> None:
         for round_ in reversed(self.history.rounds):
-            if any(request["id"] == observation.id for request in round_["requests"]):
+            if any(request["id"] == number for request in round_["requests"]):
                 self._rounds_with_news.add(round_["iteration"])
                 break
 
@@ -106,7 +115,7 @@ class RunStore:
         write_json(self.folder / DETAILS, {**details, "mark": self.history.mark})
 
     def result(self, *, live: bool) -> dict[str, Any]:
-        return compose_result(self.problem, self.history, self.latest, live)
+        return compose_result(self.problem, self.history, self.latest, self.folder, live=live)
 
     def write_result(self, *, live: bool) -> dict[str, Any]:
         if not live:
@@ -142,7 +151,7 @@ class RunStore:
 
 
 @contextmanager
-def open_run(folder: Path, start: tuple[Spec, int] | None = None) -> Iterator[RunStore]:
+def open_run(folder: Path, start: tuple[Spec, int] | None = None, reuse: Reuse | None = None) -> Iterator[RunStore]:
     """Lock the run in `folder`. If there is none, begin one from `start`, a spec and a seed."""
     if start is None:
         if not (folder / JOURNAL).is_file():
@@ -156,8 +165,10 @@ def open_run(folder: Path, start: tuple[Spec, int] | None = None) -> Iterator[Ru
             store = RunStore(folder, journal)
         else:
             spec, seed = start
-            fields = spec_fields(spec, folder)
-            journal.append("start", seed=seed, **fields, data=data_fields(spec.problem), versions=_versions())
+            fields = spec_fields(spec, folder) | data_fields(spec.problem)
+            if reuse:
+                fields["reused"] = {"run": reuse.run, "rows": rows_fields(reuse.rows)}
+            journal.append("start", seed=seed, **fields, versions=_versions())
             store = RunStore(folder, journal, spec)
             store.write_spec()
         records = len(journal.records)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from sbed.problem.errors import SpecError
 from sbed.problem.types import Row
 from sbed.spec.load import data_rows, load_problem
-from sbed.spec.tables.table import write_table
+from sbed.spec.tables.writing import write_table
 
 SPEC = """
 variables:
@@ -60,9 +60,9 @@ def test_resaved_forms_give_the_same_rows(read, text, encoding):
     ("text", "says"),
     [
         ("t,load,g\n1,2,3\n\n4,,6\n", r"rows.csv:4: nodes.g.data: row 4, column `load` is empty"),
-        ("t,load,g,note\n1,2,,crashed\n", r"row 2, column `g` is empty"),
-        ("t,load,g\n1,2,#N/A\n1,3,nan\n1,4,5%", r"(?s)#N/A.*nan.*5%"),
-        ("t,load,g\nn/a,n/a,n/a\n1,2,3\n", r"row 2, column `t`"),
+        ("t,load,g,note\n1,2,,crashed\n", "no result for `g`"),
+        ("t,load,g\n1,2,#DIV/0!\n1,3,inf\n1,4,5%", r"(?s)#DIV/0!.*inf.*5%"),
+        ("t,load,g\nn/a,2,4\n1,2,3\n", r"row 2, column `t`"),
         ("t,load,g\n20,5,1,3\n", "more cells"),
         ("t,load,g,,\n20,5,1,3,\n", "more cells"),
         ("t;load;g\n1,5;2;3\n2.5;2;3\n", "different decimal marks"),
@@ -77,7 +77,6 @@ def test_resaved_forms_give_the_same_rows(read, text, encoding):
         ("t,load,g\n1,2,3\n5,5,5\n1,2,3.1\n", "rows 2 and 4 .* conflict"),
         ("t,load,g,noise\n1,2,3,-1\n", "noise of row 2"),
         ('t,load,g,note\n1,2,3,"open\n4,5,6,x\n', "rows.csv:2: .*not valid CSV"),
-        ("id,decision,t,load,g,note\n1,a,1,2,,crashed\n2,a,2,2,3,\n", "row 2, column `g` is empty"),
         pytest.param("t,load,g" + ",a" * 2000, "limit", id="wide"),
         ("t,load,g\n", "no result"),
         ("", "empty"),
@@ -124,7 +123,7 @@ def test_an_export_serves_each_of_its_outputs(read):
     rows = [[1, "solve", 1.0, 2.0, 7.0, 3.0, None, 0.0, 1.0], [2, "look", None, None, None, None, 4.0, 0.1, 9.0]]
     assert read(write_table(header, rows)) == (Row((1, 2), 3),)
     assert read(write_table(header, rows), *MEASURED) == (Row((), 4, 0.1),)
-    with pytest.raises(SpecError, match="row 2, column `g` is empty"):
+    with pytest.raises(SpecError, match="no result for `g`"):
         read("id,decision,t,load,g,noise,cost\n1,solve,1,2,,0,1\n")
     with pytest.raises(SpecError, match="no result for `depth`"):  # there it is a solver's input
         read("id,decision,depth,g,noise,cost\n1,solve,1,2,0,1\n", *MEASURED)

@@ -4,7 +4,7 @@ from typing import Any
 
 from sbed.experiments.pricing import cost_of, noise_of
 from sbed.problem.types import Problem
-from sbed.spec.tables.table import write_table
+from sbed.spec.tables.writing import Table
 from sbed.store.columns import Columns
 from sbed.store.history import request_fields
 from sbed.store.reading import StoredRun
@@ -38,7 +38,7 @@ def sheet_columns(problem: Problem) -> Columns:
     return Columns.of(problem, (name for decision in manual for name in decision.outputs))
 
 
-def write_sheet(run: StoredRun) -> str:
+def blank_sheet(run: StoredRun) -> Table:
     """A row for each request, with empty cells for the results."""
     columns = sheet_columns(run.problem)
     names = [*((name, name) for name in columns.inputs), *columns.outputs.items()]
@@ -52,4 +52,4 @@ def write_sheet(run: StoredRun) -> str:
         ]
         for request in requests_of(run)
     ]
-    return write_table([columns.id, columns.decision, *labels], rows)
+    return [columns.id, columns.decision, *labels], rows

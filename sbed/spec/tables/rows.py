@@ -1,15 +1,20 @@
-"""A CSV table to the rows of one node or one measured name."""
+"""A table to the rows of one node or one measured name."""
 
 import math
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import cast
 
+from sbed.problem import limits
 from sbed.problem.errors import MOST_SHOWN, quoted
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.types import Row
-from sbed.spec.tables.numerals import MARKS, decimal_mark, read_cell
-from sbed.spec.tables.table import TableFault, read_sheet, split_unit
+from sbed.spec.tables.cells import TableFault
+from sbed.spec.tables.header import split_unit
+from sbed.spec.tables.numerals import MARKS, is_number
+from sbed.spec.tables.skipping import is_missing, result_rows, rows_named
+from sbed.spec.tables.table import TableFile
 
 _BOOKKEEPING = ("id", "decision", "noise", "cost")  # of `sbed export`, which prefixes sbed_ where a name clashes
 
@@ -23,6 +28,9 @@ class Layout:
     headers: Mapping[str, str]  # where a column is not called by its name
     units: Mapping[str, str]  # of every name in the problem
     decimal: str | None
+    sheet: str | None = None
+    most_rows: int = limits.DATA_ROWS
+    reads_noise: bool = True
 
     def spellings(self, name: str) -> tuple[str, ...]:
         if name in self.headers:
@@ -33,24 +41,25 @@ class Layout:
 class RowReader:
     """Raises TableFault for a table that cannot be read, and gathers the faults of single cells in `faults`."""
 
-    def __init__(self, text: str, layout: Layout) -> None:
+    def __init__(self, file: TableFile, layout: Layout) -> None:
         self.layout = layout
         self.faults: list[TableFault] = []
         names = (*layout.inputs, layout.output)
         wanted = {name: layout.spellings(name) for name in (*names, *layout.headers)}
-        sheet = read_sheet(text, wanted)
+        self.sheet = sheet = file.sheet(wanted, layout.sheet)
         self.header = sheet.header
         self.columns = [self._column(name) for name in names]
         if len(set(self.columns)) < len(names):
             raise TableFault(self.header.line, "one column is read for two names", "give each name its own column")
         self.own = {word: self._bookkeeping(word) for word in _BOOKKEEPING}
         self.noise_column = self._column("noise") if "noise" in layout.headers.keys() - names else self.own["noise"]
+        self.noise_column = self.noise_column if layout.reads_noise else None
         self.has_noise = self.noise_column is not None
 
-        records = list(sheet.rows)
+        kept, self.warnings = result_rows(sheet, self.columns, self.own["decision"])
         units = [split_unit(self.header.cells[column])[1] for column in self.columns]
-        if records and self._holds_units(records[0][1]):
-            cells = records.pop(0)[1]
+        if kept and self._holds_units(sheet.rows[kept[0]][1]):
+            cells = sheet.rows[kept.pop(0)][1]
             units = [cells[column].strip("[]()") or unit for column, unit in zip(self.columns, units, strict=True)]
         for name, unit in zip(names, units, strict=True):
             self._check_unit(name, unit, layout.units.get(name, ""))
@@ -59,32 +68,46 @@ class RowReader:
             self._check_unit(
                 "noise", noise_unit, layout.units.get(layout.output) or units[-1] or _unless_share(noise_unit)
             )
-        self.records = [(line, cells) for line, cells in records if not self._is_of_another(cells)]
-        if not self.records:
-            problem = f"the file holds no result for {quoted(layout.output)}"
-            raise TableFault(self.header.line, problem, "add rows below the header, or remove `data`")
+        self.kept = self._with_results([index for index in kept if not self._is_of_another(sheet.rows[index][1])])
         read = self.columns if self.noise_column is None else [*self.columns, self.noise_column]
-        numbers = ((line, cells[column]) for line, cells in self.records for column in read)
-        self.mark = (
-            MARKS[layout.decimal] if layout.decimal else decimal_mark(numbers, sheet.separator, len(self.header.cells))
-        )
+        self.mark = MARKS[layout.decimal] if layout.decimal else sheet.decimal_mark(read, self.kept)
 
-    def rows(self, noise: Expression | None) -> dict[int, Row]:
+    def rows(self, noise: Expression | None, file_name: str) -> dict[int, Row]:
         """By line. `noise` holds where the table has no column for it; None is unknown."""
         rows = {}
-        for line, cells in self.records:
-            *inputs, value = (self._number(line, cells, column) for column in self.columns)
-            if self.noise_column is None:
-                spread = noise.evaluate(dict(zip(self.layout.inputs, inputs, strict=True))) if noise else None
-            else:
-                is_unknown = cells[self.noise_column].lower() == "unknown"
-                spread = None if is_unknown else self._number(line, cells, self.noise_column)
-            if spread is not None and not 0 <= spread < math.inf and not (self.faults and self.faults[-1].line == line):
+        *input_columns, values = map(self._numbers, self.columns)
+        points = zip(*input_columns, strict=True) if input_columns else [()] * len(values)
+        for index, inputs, value in zip(self.kept, points, values, strict=True):
+            line, spread = self.sheet.rows[index][0], self._noise(index, noise, inputs)
+            if spread is not None and not 0 <= spread < math.inf and all(fault.line != line for fault in self.faults):
                 self.faults.append(TableFault(line, f"the noise of row {line} is {spread:g}", "make it zero or more"))
-            rows[line] = Row(tuple(inputs), value, spread)
+            rows[line] = Row(inputs, value, spread, f"{file_name} row {line}")
             if len(self.faults) > MOST_SHOWN:
                 break
         return rows
+
+    def _with_results(self, indices: list[int]) -> tuple[int, ...]:
+        rows, output = self.sheet.rows, quoted(self.layout.output)
+        kept = tuple(index for index in indices if not is_missing(rows[index][1][self.columns[-1]]))
+        if not kept:
+            problem = f"the file holds no result for {output}"
+            raise TableFault(self.header.line, problem, "add rows below the header, or remove the file from the spec")
+        if len(kept) > self.layout.most_rows:
+            problem = f"the file has more than the limit of {self.layout.most_rows:,} rows"
+            fix = "keep the results nearest to failure; an exact surrogate slows with the cube of their number"
+            raise TableFault(rows[kept[self.layout.most_rows]][0], problem, fix)
+        if lines := [rows[index][0] for index in sorted(set(indices) - set(kept))]:
+            caution = "If results are missing because they were extreme, the rest mislead."
+            self.warnings.append(f"skipped {rows_named(lines)}, with no value for {output}. {caution}")
+        return kept
+
+    def _noise(self, index: int, noise: Expression | None, inputs: Sequence[float]) -> float | None:
+        if self.noise_column is not None:
+            is_unknown = self.sheet.rows[index][1][self.noise_column].lower() == "unknown"
+            return None if is_unknown else self._number(index, self.noise_column)
+        if noise is None or noise.constant is not None:
+            return noise.constant if noise else None
+        return noise.evaluate(dict(zip(self.layout.inputs, inputs, strict=True)))
 
     def _column(self, name: str) -> int:
         for spelling in self.layout.spellings(name):
@@ -99,7 +122,7 @@ class RowReader:
             column = self.header.find(word, self.layout.units)
         return None if column in self.columns else column
 
-    def _holds_units(self, cells: tuple[str, ...]) -> bool:
+    def _holds_units(self, cells: Sequence[str]) -> bool:
         """Whether this is a row of units below the header, and not a row of unreadable results."""
         pairs = zip((*self.layout.inputs, self.layout.output), self.columns, strict=True)
         filled = [(name, cells[column]) for name, column in pairs if cells[column] not in ("", "-")]
@@ -115,29 +138,35 @@ class RowReader:
             fix = "convert the column, since sbed converts no units; if they are the same unit, spell them alike"
             self.faults.append(TableFault(self.header.line, problem, fix))
 
-    def _is_of_another(self, cells: tuple[str, ...]) -> bool:
+    def _is_of_another(self, cells: Sequence[str]) -> bool:
         """Whether this is a row of an export that holds the result of some other node or measurement."""
         if self.own["id"] is None or self.own["decision"] is None:
             return False
-        ours = {*self.columns, *self.own.values()}
-        has_others = any(_is_number(cell) for column, cell in enumerate(cells) if cell and column not in ours)
         # A measurement has no inputs: beside other values, its name is an input of a solver run.
-        return has_others and (not cells[self.columns[-1]] or (not self.layout.inputs and self._is_exact_export()))
+        if cells[self.columns[-1]] and (self.layout.inputs or not self._is_exact_export()):
+            return False
+        ours = {*self.columns, *self.own.values()}
+        return any(is_number(cell) for column, cell in enumerate(cells) if cell and column not in ours)
 
     def _is_exact_export(self) -> bool:
         return self.own["cost"] == len(self.header.cells) - 1 and self.own["noise"] == len(self.header.cells) - 2
 
-    def _number(self, line: int, cells: tuple[str, ...], column: int) -> float:
-        number = read_cell(cells[column], self.mark)
-        if number is None:
+    def _numbers(self, column: int) -> list[float]:
+        numbers = self.sheet.numbers(column, self.mark)
+        if len(numbers) > len(self.kept):
+            numbers = [numbers[index] for index in self.kept]
+        if None in numbers:
+            return [self._number(index, column) for index in self.kept]
+        return cast(list[float], numbers)
+
+    def _number(self, index: int, column: int) -> float:
+        number = self.sheet.numbers(column, self.mark)[index]
+        if number is None and len(self.faults) <= MOST_SHOWN:
+            line, cells = self.sheet.rows[index]
             place = f"row {line}, column {quoted(self.header.cells[column])}"
             problem = f"{place} is {f'not a finite number: {quoted(cells[column])}' if cells[column] else 'empty'}"
             self.faults.append(TableFault(line, problem, "put a plain number there, or remove the row"))
         return math.nan if number is None else number
-
-
-def _is_number(cell: str) -> bool:
-    return any(read_cell(cell, mark) is not None for mark in MARKS.values())
 
 
 def _unless_share(unit: str) -> str:

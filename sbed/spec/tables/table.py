@@ -1,147 +1,161 @@
-"""CSV as spreadsheets save it: finding the header and the columns, and writing tables that read back."""
+"""A file that holds a table: finding its header and its rows. Each step is kept, since many nodes may read one file."""
 
-import csv
-import io
 import itertools
-import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property, partial
+from pathlib import Path
 
 from sbed.problem import limits
-from sbed.problem.errors import Invalid, listed, quoted
+from sbed.problem.errors import Invalid, listed, quoted, suggestion
+from sbed.spec.tables import workbook
+from sbed.spec.tables.cells import SPACES, Record, TableFault, aligned, aligned_at_gaps, separated
+from sbed.spec.tables.header import COMMENT, Header, Wanted
+from sbed.spec.tables.numerals import decimal_mark, is_number, read_cell, telling_cells
+from sbed.spec.text import decode, read_bytes
 
 _SEPARATORS = (";", "\t", ",", "|")  # on a tie the earlier wins, so a lone column may have decimal commas
 _TITLE_ROWS = 50
-_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
-_WITH_UNIT = re.compile(r"([^\[({/,]+?)(?: ?[\[({](.*)[\])}]| / (.+)|, ?(.+)| in (.+))")
 
 
-class TableFault(Invalid):
-    def __init__(self, line: int, problem: str, fix: str) -> None:
-        super().__init__(problem, fix)
-        self.line = line
-
-
-@dataclass(frozen=True)
-class Header:
-    line: int
-    cells: tuple[str, ...]
-
-    @cached_property
-    def labels(self) -> list[tuple[str, str]]:
-        """Each cell without its unit: as written, and loosely."""
-        return [(label, _loose(label)) for label, _ in map(split_unit, self.cells)]
-
-    def find(self, name: str, rivals: Iterable[str] = ()) -> int | None:
-        """The name's column. Letter case counts only to tell it from another column or from a rival name."""
-        taken, wanted = set(rivals) - {name}, _loose(name)
-        exact = [i for i, (label, _) in enumerate(self.labels) if name in (label, self.cells[i])]
-        found = exact or [i for i, (label, loose) in enumerate(self.labels) if loose == wanted and label not in taken]
-        if len(found) > 1 or (found and not exact and wanted in map(_loose, taken)):
-            problem = f"it is unclear which of {listed(self.cells[i] for i in found)} is the column of {quoted(name)}"
-            raise TableFault(self.line, problem, "give each name one column, with exactly its spelling")
-        return found[0] if found else None
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Sheet:
     header: Header
     separator: str
-    rows: tuple[tuple[int, tuple[str, ...]], ...]  # the line and the cells, as many as the header has
+    rows: tuple[Record, ...]  # with as many cells as the header, unless they are aligned by spaces
+    _numbers: dict[tuple[int, str], list[float | None]] = field(default_factory=dict)
+    _telling: dict[tuple[int, tuple[int, ...]], list[tuple[int, str]]] = field(default_factory=dict)
+
+    def numbers(self, column: int, mark: str) -> list[float | None]:
+        """For each row."""
+        if (column, mark) not in self._numbers:
+            cells = (cells[column] if column < len(cells) else "" for _, cells in self.rows)
+            self._numbers[column, mark] = [read_cell(cell, mark) for cell in cells]
+        return self._numbers[column, mark]
+
+    def decimal_mark(self, columns: Sequence[int], rows: tuple[int, ...]) -> str:
+        """The one that these columns use in the rows of these indices."""
+        telling = []
+        for column in columns:
+            if (found := self._telling.get((column, rows))) is None:
+                found = self._telling[column, rows] = telling_cells(
+                    (self.rows[i][0], self.rows[i][1][column]) for i in rows
+                )
+            telling += found
+        return decimal_mark(sorted(telling), self.separator, len(self.header.cells))
 
 
-def split_unit(cell: str) -> tuple[str, str]:
-    """`load [kN]` as ("load", "kN")."""
-    match = _WITH_UNIT.fullmatch(cell) if len(cell) < 2 * limits.NAME_CHARACTERS else None
-    return (match[1].strip(), "".join(filter(None, match.groups()[1:])).strip()) if match else (cell, "")
+@dataclass
+class _Reading:
+    """One way to read the file: a separator, or a worksheet."""
 
+    separator: str
+    records: Callable[[], Iterator[Record]]
+    title: str = ""
+    broken: TableFault | None = None  # what is wrong with this separator may be right with another
+    sheets: dict[int, Sheet] = field(default_factory=dict)  # by the header's line
 
-def _loose(label: str) -> str:
-    return label.casefold().replace(" ", "_").replace("-", "_")
-
-
-def read_sheet(text: str, wanted: Mapping[str, Sequence[str]]) -> Sheet:
-    """The table under the first row that has a column for each wanted name, by any of its spellings."""
-    best: tuple[tuple[int, int], Header, str] | None = None
-    broken: TableFault | None = None
-    for separator in _SEPARATORS:
+    @cached_property
+    def headers(self) -> list[Header]:
+        headers: list[Header] = []
         try:
-            for line, cells in itertools.islice(_records(text, separator), _TITLE_ROWS):
-                header = Header(line, tuple(" ".join(cell.removeprefix("'").lstrip("#").split()) for cell in cells))
-                missing = _missing(header, wanted)
-                rank = (len(wanted) - len(missing), len(cells))
-                if best is None or rank > best[0]:
-                    best = rank, header, separator
-                if not missing:
+            plain = 0
+            for line, cells in self.records():
+                plain += not COMMENT.match(cells[0])
+                if plain > _TITLE_ROWS or len(headers) > 10 * _TITLE_ROWS:
                     break
-        except TableFault as fault:  # what is wrong with this separator may be right with another
-            broken = fault if separator in text else broken
-    if broken and (best is None or best[0][0] == 0):
-        raise broken
-    if best is None:
-        raise TableFault(1, "the file is empty", f"give it a header with {listed(wanted)}, and a row for each result")
-    _, header, separator = best
-    if missing := _missing(header, wanted):
-        problem = f"there is no column for {listed(missing)}; the header has {listed(header.cells)}"
-        raise TableFault(header.line, problem, "rename the column, or map it with `columns: {name: header}`")
-    return Sheet(header, separator, tuple(_body(text, separator, header)))
+                headers.append(Header.of(line, cells))
+        except TableFault as fault:
+            self.broken = fault
+        return [header.without_gaps() for header in headers] if self.separator == SPACES else headers
+
+    def best_header(self, wanted: Wanted) -> Header | None:
+        """The first with the most of the wanted names, unless another follows before any number does."""
+        best = max(self.headers, key=partial(_rank, wanted=wanted), default=None)
+        if best is None or best.missing(wanted):
+            return best
+        for header in itertools.dropwhile(lambda header: header.missing(wanted), self.headers):
+            if not header.missing(wanted):  # so the one before was a title or a comment that names the columns
+                best = header
+            elif any(map(is_number, header.cells)):
+                break
+        return best
 
 
-def _missing(header: Header, wanted: Mapping[str, Sequence[str]]) -> list[str]:
-    labels = {_loose(label) for cell in header.cells for label in (cell, split_unit(cell)[0])}
-    return [name for name, spellings in wanted.items() if labels.isdisjoint(map(_loose, spellings))]
+def _rank(header: Header, wanted: Wanted) -> tuple[int, int]:
+    return -len(header.missing(wanted)), len(header.cells)
 
 
-def _records(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    """The rows that are not blank, each with the line on which it starts."""
-    records = csv.reader(_lines(text, separator), delimiter=separator, skipinitialspace=True, strict=True)
-    line = 1
-    try:
-        for cells in records:
-            if "".join(cells).strip():
-                yield line, [cell.strip() for cell in cells]
-            line = records.line_num + 1
-    except csv.Error as error:
-        raise TableFault(line, f"this row is not valid CSV ({error})", "close its quotes") from None
+class TableFile:
+    """Text or a workbook, whatever its name. Raises Invalid."""
+
+    def __init__(self, path: Path) -> None:
+        content = read_bytes(path, limits.DATA_BYTES)
+        self._is_workbook = content.startswith(workbook.SIGNATURE)
+        self._text = "" if self._is_workbook else decode(content)
+        if self._is_workbook:
+            sheets = workbook.read_workbook(content)
+            self._readings = [_Reading("", records.__iter__, title) for title, records in sheets.items()]
+        else:
+            self._readings = [_Reading(mark, partial(separated, self._text, mark)) for mark in _SEPARATORS]
+        self._aligned = [_Reading(SPACES, partial(split, self._text)) for split in (aligned_at_gaps, aligned)]
+
+    def sheet(self, wanted: Wanted, title: str | None = None) -> Sheet:
+        """The table under the row that has a column for each wanted name."""
+        readings = self._named(title) if title else self._readings
+        found = [(reading, header) for reading in readings if (header := reading.best_header(wanted))]
+        whole = [(reading, header) for reading, header in found if not header.missing(wanted)]
+        if self._is_workbook and len(whole) > 1:
+            problem = f"the sheets {listed(reading.title for reading, _ in whole)} all have these columns"
+            raise Invalid(problem, "say which with `data: {file: ..., sheet: ...}`")
+        if not whole:
+            spaced = [(reading, header) for reading in self._aligned if (header := reading.best_header(wanted))]
+            found += [pair for pair in spaced if len(pair[1].missing(wanted)) < len(wanted)]
+        reading, header = max(found, key=lambda pair: _rank(pair[1], wanted), default=(None, None))
+        if header is None or len(header.missing(wanted)) == len(wanted):
+            for other in reversed(readings):
+                if other.broken and (header is None or other.separator in self._text):
+                    raise other.broken
+        if reading is None or header is None:
+            fix = f"give it a header with {listed(wanted)}, and a row for each result"
+            raise TableFault(1, "the file is empty", fix)
+        if missing := header.missing(wanted):
+            problem = f"there is no column for {listed(missing)}; the header has {listed(header.cells)}"
+            raise TableFault(header.line, problem, "rename the column, or map it with `columns: {name: header}`")
+        if header.line not in reading.sheets:
+            records = aligned(self._text, len(header.cells)) if reading.separator == SPACES else reading.records()
+            rows = tuple(_body(records, reading.separator, header))
+            reading.sheets[header.line] = Sheet(header, reading.separator, rows)
+        return reading.sheets[header.line]
+
+    def _named(self, title: str) -> list[_Reading]:
+        if not self._is_workbook:
+            raise Invalid("only a workbook has sheets", "remove `sheet`")
+        if readings := [reading for reading in self._readings if reading.title.casefold() == title.casefold()]:
+            return readings
+        titles = [reading.title for reading in self._readings]
+        raise Invalid(f"the workbook has no sheet {quoted(title)}", suggestion(title, titles))
 
 
-def _lines(text: str, separator: str) -> Iterator[str]:
-    padding = re.compile(rf'(?<=") +(?={re.escape(separator)}|$)')  # strict CSV allows none after a closing quote
-    for number, line in enumerate(io.StringIO(text), start=1):
-        if number > limits.DATA_LINES or line.count(separator) >= limits.DATA_COLUMNS:
-            sizes = f"{limits.DATA_LINES:,} lines or {limits.DATA_COLUMNS:,} columns"
-            raise TableFault(number, f"the file passes the limit of {sizes}", "remove what is blank or not needed")
-        yield padding.sub("", line) if '" ' in line else line
-
-
-def _body(text: str, separator: str, header: Header) -> Iterator[tuple[int, tuple[str, ...]]]:
+def _body(records: Iterator[Record], separator: str, header: Header) -> Iterator[Record]:
+    """Without rules, repeats of the header, and the comments that could not be rows."""
     width = len(header.cells)
     named = max(i for i, cell in enumerate(header.cells) if cell) + 1
-    rows = ((line, cells) for line, cells in _records(text, separator) if line > header.line)
-    for count, (line, cells) in enumerate(rows, start=1):
-        if count > limits.DATA_ROWS:
-            fix = "keep the results nearest to failure; an exact surrogate slows with the cube of their number"
-            raise TableFault(line, f"the file has more than the limit of {limits.DATA_ROWS:,} rows", fix)
-        if any(cells[named if separator == "," else width :]):
+    for line, cells in records:
+        if line <= header.line or cells[:named] == list(header.cells[:named]) or _is_rule(cells):
+            continue
+        # Text is split at separators that may be decimal marks, but a workbook's notes stand in cells of their own.
+        is_too_wide = bool(separator) and any(cells[named if separator == "," else width :])
+        if COMMENT.match(cells[0]) and (is_too_wide or (separator == SPACES and len(cells) < width)):
+            continue
+        if separator == SPACES:
+            yield line, cells
+        elif is_too_wide:
             problem = f"this row has more cells than the header's {named}"
             raise TableFault(line, problem, "name every column; with decimal commas, separate cells by semicolons")
-        yield line, tuple((cells + [""] * width)[:width])
+        elif any(cells[:width]):
+            yield line, (cells + [""] * width)[:width]
 
 
-def write_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """CSV with numbers at full precision, None as an empty cell, and no text that a spreadsheet would run."""
-    text = io.StringIO()
-    for row in (header, *rows):
-        record = io.StringIO()
-        csv.writer(record).writerow(map(_safe, row))  # its own line end makes it quote both \r and \n
-        text.write(record.getvalue().removesuffix("\r\n") + "\n")
-    return text.getvalue()
-
-
-def _safe(cell: object) -> object:
-    if isinstance(cell, float):
-        return repr(float(cell))
-    if isinstance(cell, str) and (cell.startswith(_FORMULA_STARTS) or cell.lstrip().startswith(_FORMULA_STARTS)):
-        return f"'{cell}"
-    return cell
+def _is_rule(cells: Sequence[str]) -> bool:
+    return all(not cell.strip("-=+_:| ") for cell in cells) and any(len(cell) >= 3 for cell in cells)

@@ -1,0 +1,116 @@
+"""The results of an earlier run that still hold for a changed problem."""
+
+import logging
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+from sbed.problem.errors import Invalid, quoted
+from sbed.problem.graph import ancestors
+from sbed.problem.types import Problem, Row
+from sbed.spec.data import check_measurements
+from sbed.spec.load import data_rows
+from sbed.store.changes import same_solver
+from sbed.store.errors import Refused
+from sbed.store.fingerprint import fingerprint
+from sbed.store.history import mark_of
+from sbed.store.reading import StoredRun, read_run
+from sbed.store.spec import Rows, reused_rows
+
+log = logging.getLogger("sbed")
+
+
+@dataclass(frozen=True)
+class Reuse:
+    run: str  # names the earlier run wherever it lies
+    rows: Rows
+    left_out: tuple[str, ...]  # a sentence on each kind of result that does not hold
+
+
+def checked_reuse(folder: Path, problem: Problem) -> Reuse:
+    reuse = results_to_reuse(read_run(folder), problem)
+    if not reuse.rows:
+        reasons = "".join(f" {reason}" for reason in reuse.left_out)
+        raise Refused(f"{folder} holds no result that this problem can use.{reasons}\n  Fix: leave --reuse out")
+    for reason in reuse.left_out:
+        log.warning("Not reused: %s", reason)
+    log.info("Reusing %d results of %s.", sum(map(len, reuse.rows.values())), folder)
+    return reuse
+
+
+def results_to_reuse(run: StoredRun, problem: Problem) -> Reuse:
+    """Its successful experiments, and what it had reused itself. Its `data` is for the new spec to name."""
+    rows: dict[str, list[Row]] = {}
+    left_out = []
+    for name, earlier in _results(run).items():
+        try:
+            if new := _still_holding(run, problem, name, earlier):
+                rows[name] = new
+        except Invalid as obstacle:
+            left_out.append(f"The results of {quoted(name)} do not carry over: {obstacle.problem}.")
+    return Reuse(mark_of(run.history.start), rows, tuple(left_out))
+
+
+def _results(run: StoredRun) -> dict[str, list[Row]]:
+    results = {name: list(rows) for name, rows in reused_rows(run.history).items()}
+    nodes = run.problem.unknown_nodes
+    for seen in run.observations:
+        for name, value in seen.values.items():
+            inputs = tuple(seen.choice.inputs[key] for key in nodes[name].inputs) if name in nodes else ()
+            origin = f"experiment {seen.id} of {run.folder.resolve().name}"
+            results.setdefault(name, []).append(Row(inputs, value, seen.noise, origin))
+    return results
+
+
+def _still_holding(run: StoredRun, problem: Problem, name: str, rows: list[Row]) -> list[Row]:
+    """In the new order of the inputs, and without those that the problem's own data has. Raises Invalid."""
+    old = run.problem
+    old_inputs, inputs = (p.unknown_nodes[name].inputs if name in p.unknown_nodes else () for p in (old, problem))
+    old_items, items = ({**p.variables, **p.parameters, **p.nodes} for p in (old, problem))
+    if name not in items or set(old_inputs) != set(inputs):
+        raise Invalid("its inputs have changed" if name in items else "it is no longer in the problem", "")
+    for key in (name, *inputs):
+        units = old_items[key].unit, items[key].unit
+        if all(units) and units[0] != units[1]:
+            raise Invalid(f"the unit of {quoted(key)} has changed", "")
+    _check_source(run, problem, name)
+    if not inputs:
+        check_measurements(problem, name, rows)
+    order = [old_inputs.index(key) for key in inputs]
+    known = Counter((row.inputs, row.value) for row in data_rows(problem).get(name, ()))
+    new = []
+    for row in (Row(tuple(row.inputs[i] for i in order), row.value, row.noise, row.origin) for row in rows):
+        known[row.inputs, row.value] -= 1
+        if known[row.inputs, row.value] < 0:
+            new.append(row)
+    return new
+
+
+def _check_source(run: StoredRun, problem: Problem, name: str) -> None:
+    """Whatever yielded the name must be what would yield it now."""
+    old = run.problem
+    used = {seen.choice.decision for seen in run.observations if name in seen.values}
+    offered = [decision for decision in problem.decisions.values() if name in decision.outputs]
+    for before in old.decisions.values():
+        if before.name not in used and (name not in before.outputs or name not in reused_rows(run.history)):
+            continue
+        if before.run == "simulated" and _truth(old, name) != _truth(problem, name):
+            raise Invalid("they were simulated from other true values", "")
+        namesakes = [decision for decision in offered if decision.name == before.name]
+        alike = [decision for decision in namesakes or offered if same_solver(before.run, decision.run)]
+        if offered and not alike:
+            raise Invalid(f"the `run` of {quoted(before.name)} has changed", "")
+        versions = {
+            run.history.fingerprints.get(seen.id) for seen in run.observations if seen.choice.decision == before.name
+        }
+        versions = versions - {None} or {fingerprint(before.run, old.folder)} - {None}
+        present = [fingerprint(decision.run, problem.folder) for decision in alike]
+        if present and not any(now is None or versions <= {now} for now in present):
+            raise Invalid(f"the solver files of {quoted(before.name)} have changed", "")
+
+
+def _truth(problem: Problem, name: str) -> dict[str, object]:
+    """All that a simulated measurement of the name was drawn from."""
+    truths = {key: parameter.true_value for key, parameter in problem.parameters.items()}
+    sources = {**problem.laws, **{key: getattr(node, "formula", None) for key, node in problem.nodes.items()}, **truths}
+    return {key: sources[key] for key in ancestors(problem, [name])}

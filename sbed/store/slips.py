@@ -1,0 +1,129 @@
+"""Results that look like slips, judged without a surrogate. They follow from the journal, so a correction ends them.
+
+`{run}` stands for the run directory.
+"""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from sbed.problem.plausible import Spreads
+from sbed.problem.records import Observation, Purpose
+from sbed.problem.types import Problem
+from sbed.store.history import History
+
+_TELLING_DIGITS = 5  # two results that share this many significant digits are unlikely to be a coincidence
+_MOST_NAMED = 8
+
+
+def slips(problem: Problem, history: History) -> list[str]:
+    results = [seen for seen in history.observations if not seen.failed]
+    told = [seen for seen in results if seen.id in history.told]
+    doubts = [*_unexpected(problem, history, results)]
+    if told:
+        doubts += [*_odd_inputs(problem, history, told), *_conflicts(results, history), *_repeats(problem, told)]
+    return doubts
+
+
+def correcting_command(seen: Observation) -> str:
+    values = "VALUE" if len(seen.values) == 1 else " ".join(f"{name}=VALUE" for name in seen.values)
+    return f"`sbed tell {{run}} {seen.id} {values} --replace`"
+
+
+def _likewise(others: Sequence[Observation]) -> str:
+    ids = ", ".join(str(seen.id) for seen in others[:_MOST_NAMED])
+    more = f" and {len(others) - _MOST_NAMED} more" if len(others) > _MOST_NAMED else ""
+    return f" Likewise experiment{'s' * (len(others) > 1)} {ids}{more}." if others else ""
+
+
+def _unexpected(problem: Problem, history: History, results: Sequence[Observation]) -> Iterator[str]:
+    for name, node in problem.nodes.items():
+        if node.expected is None:
+            continue
+        low, high = node.expected
+        if outside := [seen for seen in results if name in seen.values and not low <= seen.values[name] <= high]:
+            seen, unit = outside[0], f" {node.unit}".rstrip()
+            source = "its unit" if seen.id in history.told else "the solver's units and what is read from it"
+            yield (
+                f"Experiment {seen.id}: {name} = {seen.values[name]:.6g} is outside the expected {low:g} to"
+                f" {high:g}{unit}.{_likewise(outside[1:])} Check {source}, or correct it with"
+                f" {correcting_command(seen)}."
+            )
+
+
+def _odd_inputs(problem: Problem, history: History, told: Sequence[Observation]) -> Iterator[str]:
+    """Of the inputs that a person gave; those that sbed asked for may lie far out on purpose."""
+    spreads = Spreads(problem)
+    odd: dict[str, list[tuple[Observation, str]]] = {}
+    for seen in told:
+        asked = {} if seen.choice.purpose == Purpose.UNASKED else history.asked[seen.id].inputs
+        for name, value in seen.choice.inputs.items():
+            if value != asked.get(name) and (complaint := _complaint(problem, spreads, seen, name)):
+                odd.setdefault(name, []).append((seen, complaint))
+    for name, ((seen, complaint), *others) in odd.items():
+        values = " ".join(f"{output}={value!r}" for output, value in seen.values.items())
+        yield (
+            f"Experiment {seen.id}: {complaint}.{_likewise([other for other, _ in others])} If it is a slip or another"
+            f" unit, correct it with `sbed tell {{run}} {seen.id} {values} --input {name}=VALUE --replace`."
+        )
+
+
+def _complaint(problem: Problem, spreads: Spreads, seen: Observation, name: str) -> str | None:
+    value = seen.choice.inputs[name]
+    if (spread := spreads.of(name)) and spread.excludes(value):
+        return spread.complaint(name, value)
+    for node in map(problem.unknown_nodes.__getitem__, problem.decisions[seen.choice.decision].evaluate):
+        low, high = dict(zip(node.inputs, node.bounds, strict=True)).get(name, (value, value))
+        if not low <= value <= high:
+            return f"{name} = {value:.6g} is outside the bounds of {node.name}"
+    return None
+
+
+def _conflicts(results: Sequence[Observation], history: History) -> Iterator[str]:
+    first: dict[tuple[object, ...], Observation] = {}
+    for seen in (seen for seen in results if seen.noise == 0 and seen.choice.inputs):
+        for name, value in seen.values.items():
+            other = first.setdefault((name, frozenset(seen.choice.inputs.items())), seen)
+            if history.told & {seen.id, other.id} and not math.isclose(value, other.values[name], rel_tol=1e-6):
+                suspect, other = (seen, other) if seen.id in history.told else (other, seen)
+                yield (
+                    f"Experiment {suspect.id}: {name} conflicts with experiment {other.id}, which has the same inputs"
+                    f" and no noise. If it is a typing mistake, correct it with {correcting_command(suspect)}."
+                )
+                break
+
+
+def _repeats(problem: Problem, told: Sequence[Observation]) -> Iterator[str]:
+    alike: dict[tuple[object, ...], list[Observation]] = {}
+    for seen in told:
+        alike.setdefault((seen.choice.decision, frozenset(seen.values.items())), []).append(seen)
+    for group in alike.values():
+        for index, seen in enumerate(group):
+            others = (f"experiment {other.id}" for other in group[:index] if _is_copy(seen, other, len(group)))
+            if original := next(others, None) or _row_repeated(problem, seen):
+                yield (
+                    f"Experiment {seen.id} has the same result as {original}. If it was told twice, take it back"
+                    f" with `sbed tell {{run}} {seen.id} --withdraw`."
+                )
+
+
+def _is_copy(seen: Observation, other: Observation, sharing: int) -> bool:
+    """`sharing` results have these values. Rounded readings repeat by chance, and a node may ignore an input."""
+    inputs, is_unasked = seen.choice.inputs, Purpose.UNASKED in (seen.choice.purpose, other.choice.purpose)
+    if inputs == other.choice.inputs:
+        return _has_many_digits(seen) or (is_unasked and (bool(inputs) or seen.id == other.id + 1))
+    all_differ = not any(math.isclose(abs(value), abs(other.choice.inputs[name])) for name, value in inputs.items())
+    return sharing == 2 and all_differ and _has_many_digits(seen)
+
+
+def _has_many_digits(seen: Observation) -> bool:
+    return any(float(f"{value:.{_TELLING_DIGITS - 1}g}") != value for value in seen.values.values())
+
+
+def _row_repeated(problem: Problem, seen: Observation) -> str | None:
+    for name, value in seen.values.items() if seen.choice.purpose == Purpose.UNASKED else ():
+        node = problem.unknown_nodes.get(name)
+        inputs = tuple(seen.choice.inputs[key] for key in node.inputs) if node else ()
+        for row in node.data if node else problem.measurements.get(name, ()):
+            if (row.inputs, row.value) == (inputs, value) and (node or _has_many_digits(seen)):
+                return row.origin or "a row of the data"
+    return None
