@@ -121,10 +121,11 @@ def keys_of(schema):
         yield from keys_of(part)
 
 
-def test_the_spec_page_names_every_key():
+def test_the_manual_names_every_key():
     keys = set(keys_of(json_schema()))
     assert {"limit_state", "lengthscale", "timeout"} <= keys
-    assert keys - set(re.findall(r"`(\w+)`", (ROOT / "docs" / "spec.md").read_text(encoding="utf-8"))) == set()
+    manual = "".join(page.read_text(encoding="utf-8") for page in DOCS)
+    assert keys - set(re.findall(r"`(\w+)`", manual)) == set()
 
 
 @pytest.mark.parametrize("command", ["", *COMMANDS])

@@ -17,5 +17,7 @@ decisions:
       command: [ccx, beam]
       templates: [beam.inp] # copied to the experiment's folder, with {P}, {E}, {b} and {h} filled in
       result: {file: beam.dat, pattern: '^ +21 +\S+ +(\S+)'} # node 21 is the tip; its second component
+      require: Job finished
+      fail_if: '\*ERROR' # ccx can report an error and still exit 0
       timeout: 60
 reference: {pf: 2.1518e-3, source: closed form from beam theory}

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import importlib
+import keyword
 import os
 import signal
 import sys
@@ -16,6 +17,7 @@ import sbed
 COMMANDS = {
     "init": "spec_commands",
     "check": "spec_commands",
+    "try": "try_command",
     "run": "run_commands",
     "resume": "run_commands",
     "report": "report_command",
@@ -38,7 +40,8 @@ class Commands(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in COMMANDS:
             return None
-        return getattr(importlib.import_module(f"sbed.cli.{COMMANDS[cmd_name]}"), cmd_name)
+        function = f"{cmd_name}_" if keyword.iskeyword(cmd_name) else cmd_name
+        return getattr(importlib.import_module(f"sbed.cli.{COMMANDS[cmd_name]}"), function)
 
     def invoke(self, ctx: click.Context) -> Any:
         try:

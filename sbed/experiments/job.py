@@ -2,11 +2,15 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
-from sbed.problem.runners import Runner
+from sbed.problem.records import Choice
+from sbed.problem.runners import CommandRun, Runner
+from sbed.problem.types import Decision, Problem
+
+WORK = ".work"
 
 
 class SolverError(Exception):
@@ -33,6 +37,16 @@ class Job:
     run_folder: Path
     spec_folder: Path
     retried: int = 0  # how often a person had it run again, which voids the outcomes kept from before
+    run_token: str | None = None  # tells this run's kept outcomes from those of an earlier run in the same directory
+    bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)  # which rounding keeps an input within
+    has_company: bool = False  # other experiments may be running at the same time
+
+    @classmethod
+    def of(cls, problem: Problem, number: int, choice: Choice, run_folder: Path) -> "Job":
+        decision = problem.decisions[choice.decision]
+        places = run_folder.resolve(), problem.folder.resolve()
+        bounds = input_bounds(problem, decision) if isinstance(decision.run, CommandRun) else {}
+        return cls(number, decision.name, choice.inputs, decision.outputs, decision.run, *places, bounds=bounds)
 
     @property
     def folder(self) -> Path:
@@ -40,7 +54,25 @@ class Job:
 
     def state(self, kind: str) -> Path:
         """Bookkeeping lies outside the experiment's folder, which belongs to the solver."""
-        return self.run_folder / ".work" / f"{self.id}.{kind}"
+        return self.run_folder / WORK / f"{self.id}.{kind}"
+
+
+@dataclass
+class Notes:
+    """What a runner noticed in one experiment. The journal keeps it, and warnings are drawn from it."""
+
+    places: dict[str, str] = field(default_factory=dict)  # output -> where it was read
+    rows: dict[str, int] = field(default_factory=dict)  # output -> among how many matches or rows
+    ends_line: bool | None = None  # whether the text that was read ends with a line break
+    doubts: dict[str, str] = field(default_factory=dict)  # a warning -> how this experiment shows it
+    shared_writes: dict[str, int] = field(default_factory=dict)  # a file in the working directory -> when it changed
+
+    def stored(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if value not in (None, {})}
+
+    @classmethod
+    def restored(cls, stored: Mapping[str, Any]) -> "Notes":
+        return cls(**{key: value for key, value in stored.items() if key in cls.__dataclass_fields__})
 
 
 @dataclass(frozen=True)
@@ -48,6 +80,19 @@ class Outcome:
     values: Mapping[str, float] = field(default_factory=dict)
     error: str | None = None
     seconds: float = 0.0
+    inputs: Mapping[str, float] | None = None  # as the solver saw them; None if exactly as asked
+    notes: Notes = field(default_factory=Notes)
+
+
+def input_bounds(problem: Problem, decision: Decision) -> dict[str, tuple[float, float]]:
+    """What the evaluated nodes' `bounds` and an input's own distribution leave of its range."""
+    laws, bounds = problem.laws, {}
+    nodes = [problem.unknown_nodes[name] for name in decision.evaluate]
+    for name in decision.inputs:
+        ranges = [node.bounds[node.inputs.index(name)] for node in nodes if name in node.inputs]
+        ranges += [laws[name].ends()] if name in laws and not laws[name].names else []
+        bounds[name] = max(low for low, _ in ranges), min(high for _, high in ranges)
+    return bounds
 
 
 def checked_values(returned: Any, outputs: Sequence[str]) -> dict[str, float]:

@@ -1,15 +1,17 @@
 """Runs requests wherever they belong: here and now, in worker processes, or on a cluster."""
 
 import logging
+import multiprocessing
+import uuid
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import ExitStack
-from dataclasses import dataclass, field
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
 from sbed.experiments.cluster import cluster, result_of
-from sbed.experiments.job import Job, Outcome
+from sbed.experiments.job import WORK, Job, Outcome
 from sbed.experiments.pricing import cost_of, noise_of
 from sbed.experiments.processes.supervision import cancel, is_running
 from sbed.experiments.processes.worker import Worker, run_once
@@ -19,6 +21,7 @@ from sbed.problem.records import Choice, Observation
 from sbed.problem.runners import CommandRun, PythonFunction
 from sbed.problem.types import Problem
 from sbed.store.errors import writing
+from sbed.store.files import write_text
 
 MOST_WORKERS = 1024
 log = logging.getLogger("sbed")
@@ -46,6 +49,16 @@ class Lab(ExitStack):
         self._running: dict[Future[Outcome], Job] = {}
         self._busy: dict[int, Worker] = {}
         self._idle: list[Worker] = []
+        self._token_file = self._folder / WORK / "run"
+        self._token: str | None = None
+        with suppress(OSError, ValueError):
+            self._token = self._token_file.read_text()
+
+    def disown_kept_outcomes(self) -> None:
+        """For a new run. Emptying a directory with `rm -rf DIR/*` leaves the hidden outcomes of the last one."""
+        if self._token_file.parent.exists():
+            self._token = uuid.uuid4().hex
+            write_text(self._token_file, self._token, sync=True)
 
     @property
     def busy(self) -> bool:
@@ -69,8 +82,7 @@ class Lab(ExitStack):
                 continue
             cost_of(self._problem, choice)  # a fault in these must show before the experiment is paid for
             noise = noise_of(self._problem, choice)
-            places = self._folder, self._problem.folder.resolve()
-            job = Job(number, decision.name, choice.inputs, decision.outputs, decision.run, *places, retried[number])
+            job = self._job(number, choice, retried[number])
             if not is_inline:
                 self._running[self._submit(job, solver)] = job
             elif solver is None:
@@ -79,8 +91,8 @@ class Lab(ExitStack):
                 self._inline[number] = partial(run_callable, job, solver)
             self._choices[number] = choice
 
-    def collect(self, *, block: bool) -> tuple[Observation, float] | None:
-        """One finished experiment and the seconds that it took. Without `block`, only one that has already ended."""
+    def collect(self, *, block: bool) -> tuple[Observation, Outcome] | None:
+        """One finished experiment and all that its runner said. Without `block`, only one that has already ended."""
         if block and self._inline:
             number = next(iter(self._inline))
             outcome = self._inline.pop(number)()
@@ -95,7 +107,14 @@ class Lab(ExitStack):
             outcome = result_of(future)
         choice = self._choices.pop(number)
         cost, noise = cost_of(self._problem, choice), noise_of(self._problem, choice)
-        return Observation(number, choice, outcome.values, cost, noise, outcome.error), outcome.seconds
+        seen = choice if outcome.inputs is None else replace(choice, inputs=outcome.inputs)
+        return Observation(number, seen, outcome.values, cost, noise, outcome.error), outcome
+
+    def _job(self, number: int, choice: Choice, retried: int) -> Job:
+        job = Job.of(self._problem, number, choice, self._folder)
+        is_one_of_many_runs = multiprocessing.parent_process() is not None  # as in a study with workers
+        has_company = self._capacity > 1 or is_one_of_many_runs
+        return replace(job, retried=retried, run_token=self._token, has_company=has_company)
 
     def _submit(self, job: Job, solver: Solver | None) -> Future[Outcome]:
         if solver is not None:

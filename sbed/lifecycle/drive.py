@@ -4,15 +4,19 @@ import logging
 from collections.abc import Callable
 from typing import Any
 
+from sbed.experiments.job import Notes
 from sbed.experiments.lab import Lab, Resources
+from sbed.experiments.suspicions import suspicions
 from sbed.lifecycle.controller import Controller
 from sbed.problem.status import Status
+from sbed.spec.placeholder_review import placeholder_warnings
 from sbed.store.fingerprint import fingerprint
 from sbed.store.result import closing_status, hopeless_failures
 from sbed.store.writing import RunStore
 
 Progress = Callable[[dict[str, Any]], None]
 SLOW = 20.0  # seconds of experiments between refreshes of the report's numbers in a live run
+WORTH_STOPPING = 5.0  # seconds; a doubt about a slower solver is shown at once, and not only with the answer
 log = logging.getLogger("sbed")
 
 
@@ -24,11 +28,14 @@ def drive(
     recorder = _Recorder(store, progress)
     store.write_result(live=True)
     with Lab(problem, history.seed, store.folder, resources) as lab:
+        if not history.rounds:
+            lab.disown_kept_outcomes()
         while not closing_status(history, store.latest):
             if not hopeless_failures(problem, history, None):  # else what is still running may yet prove the solver
                 lab.start(history.pending, history.retried)
                 slots = problem.design.batch - len(history.pending)
                 if not history.pending or (slots > 0 and lab.has_idle_worker):
+                    recorder.record_suspicions()
                     controller.iterate(slots)  # estimate and choose; the requests are now on disk
                     lab.start(history.pending, history.retried)
                     recorder.publish()
@@ -37,6 +44,7 @@ def drive(
             if details and recorder.details_are_due():
                 controller.describe()
             recorder.record_finished(lab)  # the outcomes are on disk before anything is computed from them
+    recorder.record_suspicions()
     if store.result(live=False)["status"] == Status.WAITING and not store.figures_are_current:
         controller.iterate(slots=0)  # a person is needed, and should see what the results so far say
     result = store.write_result(live=False)
@@ -52,6 +60,8 @@ class _Recorder:
         self._seconds = 0.0
         problem = store.problem
         self._solvers = {name: fingerprint(d.run, problem.folder) for name, d in problem.decisions.items()}
+        self._on_placeholders = {name: placeholder_warnings(problem, d) for name, d in problem.decisions.items()}
+        self._announced: set[str] = set()
         for name, before in store.history.solvers.items():
             if self._solvers.get(name) not in (None, before):
                 store.record_warning(
@@ -68,14 +78,38 @@ class _Recorder:
         """Wait for one experiment, and take every other that has ended."""
         finished = lab.collect(block=True)
         while finished:
-            observation, seconds = finished
-            self._store.record_outcome(observation, seconds=seconds, solver=self._solvers[observation.choice.decision])
+            observation, outcome = finished
+            seconds, solver = outcome.seconds, self._solvers[observation.choice.decision]
+            self._store.record_outcome(observation, seconds=seconds, solver=solver, notes=outcome.notes.stored())
             self._seconds += seconds
+            if seconds >= WORTH_STOPPING:
+                self._announce([*self._on_placeholders[observation.choice.decision], *outcome.notes.doubts])
             if observation.error:
                 log.info("Experiment %d failed: %s", observation.id, observation.error.splitlines()[0])
             finished = lab.collect(block=False)
             if seconds > 0.2 and not finished and self._store.history.pending:
                 self.publish()
+
+    def _announce(self, doubts: list[str]) -> None:
+        for doubt in doubts:
+            if doubt not in self._announced:
+                self._announced.add(doubt)
+                log.warning("Warning: %s", doubt)
+
+    def record_suspicions(self) -> None:
+        """Each is said once, about an experiment that shows it. So it lasts until that result is replaced."""
+        store = self._store
+        outcomes = {record["id"]: record for record in store.journal.records if record["type"] == "outcome"}
+        for name, decision in store.problem.decisions.items():
+            ids = [seen.id for seen in store.history.observations if seen.choice.decision == name]
+            notes = {id_: Notes.restored(outcomes[id_]["notes"]) for id_ in ids if "notes" in outcomes[id_]}
+            if not notes:
+                continue
+            found = [(text, text, min(notes)) for text in self._on_placeholders[name]]
+            found += [(one.doubt, str(one), one.experiment) for one in suspicions(decision, notes)]
+            for opening, text, about in found:
+                if not any(said.startswith(opening) for _, said in store.history.remarks):
+                    store.record_warning(text, about)
 
     def details_are_due(self) -> bool:
         due = self._seconds >= SLOW

@@ -5,7 +5,9 @@ import zlib
 from contextlib import suppress
 from pathlib import Path
 
+from sbed.problem.errors import Invalid
 from sbed.problem.runners import CommandRun, PythonFunction, Runner
+from sbed.problem.templates import template_files
 from sbed.problem.types import KnownNode, Problem
 
 SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl")  # any other argument may be a log that the solver writes
@@ -13,17 +15,19 @@ SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl")  # any other argument may be 
 
 def fingerprint(runner: Runner, folder: Path) -> str | None:
     if isinstance(runner, PythonFunction):
-        names = [runner.file]
+        files = [folder / runner.file]
     elif isinstance(runner, CommandRun):
+        files = []
+        with suppress(Invalid):
+            files += [template.source for template in template_files(folder, runner.templates)]
         scripts = [argument for argument in runner.command if argument.lower().endswith(SCRIPTS)]
-        names = [*runner.templates, *(script.replace("{spec_dir}", str(folder)) for script in scripts)]
+        files += [folder / script.replace("{spec_dir}", str(folder)) for script in scripts]
     else:
         return None
     checksum = None
-    for name in names:
-        if os.path.isfile(folder / name):
-            with suppress(OSError):
-                checksum = zlib.crc32((folder / name).read_bytes().replace(b"\r\n", b"\n"), checksum or 0)
+    for file in filter(os.path.isfile, files):
+        with suppress(OSError):
+            checksum = zlib.crc32(file.read_bytes().replace(b"\r\n", b"\n"), checksum or 0)
     return None if checksum is None else f"{checksum:08x}"
 
 

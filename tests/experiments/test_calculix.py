@@ -14,7 +14,7 @@ POWERS = {(400, 0.20): 1, (11000, 0.12): -1, (60, 0.02): -1, (120, 0.02): -3}  #
 def test_the_cantilever_agrees_with_beam_theory(tmp_path):
     done = cli("run", PROBLEMS / "calculix" / "cantilever.yaml", "--out", tmp_path, "--json")
     result = json.loads(done.stdout)
-    assert (done.exit_code, result["experiments"]["failed"]) == (0, 0)
+    assert (done.exit_code, result["experiments"]["failed"], result["warnings"]) == (0, 0, [])
     for outcome in journal(tmp_path, "outcome"):
         load, modulus, width, height = outcome["inputs"].values()
         bending = 4 * load * LENGTH**3 / (modulus * width * height**3)

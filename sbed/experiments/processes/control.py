@@ -72,6 +72,28 @@ def end_stray(pid: int, folder: Path) -> None:
             end_tree(pid)
 
 
+def flush_c_streams() -> None:
+    """What compiled code has printed would otherwise come out during a later experiment."""
+    import ctypes
+
+    ctypes.CDLL(None).fflush(None)
+
+
+def files_open_nearby() -> set[Path]:
+    """Those that sbed's output may be going to: held by the processes above this one, or piped to by them."""
+    import psutil
+
+    paths: set[Path] = set()
+    with suppress(psutil.Error):
+        this = psutil.Process()
+        above = this.parents()[:2]  # a worker's sbed and its shell
+        for process in (this, *above, *(child for parent in above for child in parent.children())):
+            with suppress(psutil.Error):
+                is_tee = process.name() == "tee"
+                paths |= {Path(file.path) for file in process.open_files() if is_tee or file.fd in (1, 2)}
+    return paths
+
+
 def describe_exit(code: int) -> str:
     if code >= 0:
         return f"exit code {code}"

@@ -6,37 +6,40 @@ its successor waits for the lock and takes the outcome that it finds.
 
 import fcntl
 import os
-import shutil
 import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from functools import partial
 from itertools import count
 from typing import Any
 
-from sbed.experiments.job import Failed, Job, Killed, Outcome
+from sbed.experiments.job import Failed, Job, Killed, Notes, Outcome, SolverError
 from sbed.experiments.processes.control import end_descendants, end_stray
+from sbed.experiments.processes.disk import check_room, files_at_size_limit
 from sbed.experiments.runners.command import run_command
+from sbed.experiments.runners.deck import Deck
 from sbed.experiments.runners.function import run_function
-from sbed.experiments.runners.readout import last_words
+from sbed.experiments.runners.output import STDERR, STDOUT, last_words
 from sbed.problem.runners import CommandRun, PythonFunction
 from sbed.store.errors import StoreError, writing
 from sbed.store.files import read_json, to_json, write_json
 
-FULL_DISK = 2**16  # free bytes under which a failure is blamed on the disk, not on the solver
+_AT_LIMIT = "a file of the solver reached the limit on file size (`ulimit -f`), and was cut off."
 _ending = threading.Lock()  # held for good by a cancellation, so that it is never kept as the solver's failure
 
 
 def perform(job: Job) -> Outcome:
     with writing(job.folder), _watching_for_cancel(job), _claimed(job):
         kept = read_json(job.state("json"))
-        if kept and kept.get("request") == _request(job):
-            return Outcome(**kept["outcome"])
+        if kept and kept.get("request") == _request(job) and kept.get("run") == job.run_token:
+            return Outcome(**kept["outcome"] | {"notes": Notes.restored(kept["outcome"].get("notes", {}))})
         outcome, was_killed = _attempts(job)
         with _ending, suppress(StoreError):  # the reply still carries it
             if not was_killed:  # that counts as a failure only if sbed lives to hear of it
-                write_json(job.state("json"), {"request": _request(job), "outcome": asdict(outcome)}, sync=True)
+                kept = {"run": job.run_token, "request": _request(job), "outcome": asdict(outcome)}
+                write_json(job.state("json"), kept, sync=True)
         return outcome
 
 
@@ -61,23 +64,51 @@ def _request(job: Job) -> dict[str, Any]:
 
 
 def _attempts(job: Job) -> tuple[Outcome, bool]:
+    start = time.perf_counter()
+    for _ in range(1 + (job.runner.retries if isinstance(job.runner, CommandRun) else 0)):
+        outcome, was_killed = _attempt(job)
+        _check_disk(job, outcome)
+        if outcome.error is None:
+            break
+    return replace(outcome, seconds=time.perf_counter() - start), was_killed
+
+
+def _attempt(job: Job) -> tuple[Outcome, bool]:
+    run, notes = job.runner, Notes()
+    if isinstance(run, CommandRun):
+        deck = Deck(job, run)
+        inputs, solve = deck.inputs, partial(run_command, job, run, deck, notes)
+    else:
+        assert isinstance(run, PythonFunction)
+        inputs, solve = dict(job.inputs), partial(run_function, job, run, notes)
+    with _ending:
+        _fresh_folder(job, inputs)
+    try:
+        return Outcome(solve(), inputs=inputs, notes=notes), False
+    except Failed as failure:
+        notes = Notes(doubts=notes.doubts, shared_writes=notes.shared_writes)  # half a reading says nothing
+        error = f"{failure}{last_words(job.folder)}"
+        return Outcome(error=error, inputs=inputs, notes=notes), isinstance(failure, Killed)
+
+
+def _check_disk(job: Job, outcome: Outcome) -> None:
+    """What the disk has spoilt is neither a result nor the solver's failure. It is run again once there is room."""
+    check_room(job.state("json").parent)
     run = job.runner
     assert isinstance(run, CommandRun | PythonFunction)
-    start = time.perf_counter()
-    for _ in range(1 + (run.retries if isinstance(run, CommandRun) else 0)):
-        with _ending:
-            _fresh_folder(job)
-        try:
-            values = run_command(job, run) if isinstance(run, CommandRun) else run_function(job, run)
-            return Outcome(values, seconds=time.perf_counter() - start), False
-        except Failed as failure:
-            if shutil.disk_usage(job.run_folder).free < FULL_DISK:
-                raise OSError("no space left on the disk, which may be why the solver failed") from None
-            error, was_killed = f"{failure}{last_words(job.folder)}", isinstance(failure, Killed)
-    return Outcome(error=error, seconds=time.perf_counter() - start), was_killed
+    read = [name for check in run.checks for name in ([check.file] if check.file else [STDOUT, STDERR])]
+    read += [run.result_file or STDOUT] if isinstance(run, CommandRun) else []
+    for path in files_at_size_limit(job.folder):
+        name = path.relative_to(job.folder)
+        if outcome.error or path in (job.folder / file for file in read):
+            raise SolverError(
+                f"experiment {job.id}: {name} was cut off at the limit on file size, so it gives no result\n"
+                "  Fix: raise the limit (`ulimit -f`) or have the solver write less, then repeat the command"
+            )
+        outcome.notes.doubts[_AT_LIMIT] = f"that was {name}"
 
 
-def _fresh_folder(job: Job) -> None:
+def _fresh_folder(job: Job, inputs: Mapping[str, float]) -> None:
     """An earlier attempt's files are kept under another name."""
     with suppress(FileNotFoundError, ValueError):
         end_stray(int(job.state("pid").read_text()), job.folder)
@@ -85,7 +116,7 @@ def _fresh_folder(job: Job) -> None:
         names = (job.folder.with_name(f"{job.id}.attempt-{number}") for number in count(1))
         job.folder.rename(next(name for name in names if not name.exists()))
     job.folder.mkdir(parents=True)
-    (job.folder / "input.json").write_text(to_json(dict(job.inputs)) + "\n")
+    (job.folder / "input.json").write_text(to_json(dict(inputs)) + "\n")
 
 
 @contextmanager

@@ -13,7 +13,7 @@ from contextlib import suppress
 from sbed.experiments.job import Job, Outcome, SolverError
 from sbed.experiments.processes.control import adopt_orphans, describe_exit, end_tree, solver_environment
 from sbed.experiments.processes.supervision import perform
-from sbed.experiments.runners.readout import last_words
+from sbed.experiments.runners.output import last_words
 from sbed.problem.errors import SpecError
 from sbed.problem.runners import PythonFunction
 from sbed.store.errors import StoreError

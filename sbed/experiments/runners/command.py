@@ -1,32 +1,57 @@
 """One attempt at a `command` experiment, in a fresh folder and with no shell."""
 
-import codecs
 import os
-import re
 import shutil
 import signal
 import subprocess
 import time
-from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from sbed.experiments.job import Failed, Job, Killed, SolverError
+from sbed.experiments.job import Failed, Job, Killed, Notes, SolverError
 from sbed.experiments.processes.control import describe_exit, end_descendants
-from sbed.experiments.runners.readout import STDERR, STDOUT, read_result
+from sbed.experiments.runners.deck import Deck
+from sbed.experiments.runners.output import STDERR, STDOUT, Overflow, apply_checks
+from sbed.experiments.runners.readout import read_result
 from sbed.problem.runners import CommandRun
 
+_LONG_AGO = 10**9  # seconds after 1970
+_OVERFLOWS = (
+    "experiments fail because asterisks or NaN stand in place of the result. Widen the solver's output field, or set"
+    " `on_failure: unsafe` if this means collapse."
+)
+_UNTOUCHED = "the result file was there before the solver ran, and the solver did not write it."
 
-def fill(text: str, values: Mapping[str, str]) -> str:
-    """Replace `{name}` for the given names. Other braces stay as they are."""
-    return re.sub(r"\{([^{}]+)\}", lambda match: values.get(match[1], match[0]), text)
+
+def run_command(job: Job, run: CommandRun, deck: Deck, notes: Notes) -> dict[str, float]:
+    deck.write()
+    notes.doubts.update(deck.doubts)
+    result = job.folder / (run.result_file or STDOUT)
+    copied = [template for template in deck.templates if result in (job.folder / path for path in template.targets)]
+    if copied:
+        os.utime(result, (_LONG_AGO, _LONG_AGO))  # so that a write shows, however coarse the disk's clock
+    before = _modified(result)
+    code = _execute(deck.arguments, job, run)
+    if code not in run.exit_codes:
+        raise Failed(describe_exit(code) + _hint(deck.arguments, job))
+    apply_checks(run.checks, job.folder)
+    if before is not None and before == _modified(result):
+        if copied and not copied[0].is_listed:
+            raise Failed(f"{run.result_file} came with the template folder, and the solver did not write it")
+        notes.doubts[_UNTOUCHED] = f"{run.result_file} did not change"
+    try:
+        return read_result(run, job.folder, job.outputs, notes)
+    except Overflow as overflow:
+        if run.result_patterns or run.result_columns:
+            notes.doubts[_OVERFLOWS] = str(overflow)
+        raise
 
 
-def run_command(job: Job, run: CommandRun) -> dict[str, float]:
-    values = {"spec_dir": str(job.spec_folder)} | {name: repr(value) for name, value in job.inputs.items()}
-    for template in run.templates:
-        _write_template(job.spec_folder / template, job.folder, values)
-    arguments = [fill(argument, values) for argument in run.command]
+def _modified(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if os.path.isfile(path) else None
+
+
+def _execute(arguments: list[str], job: Job, run: CommandRun) -> int:
     process = _start([_program(arguments[0], job), *arguments[1:]], job)
     try:
         with suppress(OSError):
@@ -43,24 +68,7 @@ def run_command(job: Job, run: CommandRun) -> dict[str, float]:
     if code in (-signal.SIGKILL, -signal.SIGTERM):
         time.sleep(0.5)  # when a whole job is being ended, our turn comes before this is taken for the solver's fault
         raise Killed(describe_exit(code))
-    if code:
-        raise Failed(describe_exit(code) + _hint(arguments, job))
-    return read_result(run, job.folder, job.outputs)
-
-
-def _write_template(source: Path, folder: Path, values: Mapping[str, str]) -> None:
-    try:
-        content = source.read_bytes()
-    except OSError as fault:
-        raise SolverError(
-            f"cannot read the template {source}: {fault.strerror}\n  Fix: put it there, then repeat the command"
-        ) from None
-    encoding = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(content[:2])
-    # Bytes that are not UTF-8 pass through unchanged, and so do line ends.
-    codec = (encoding, "replace") if encoding else ("utf-8", "surrogateescape")
-    target = folder / source.name
-    target.write_bytes(fill(content.decode(*codec), values).encode(*codec))
-    target.chmod(source.stat().st_mode | 0o600)
+    return code
 
 
 def _program(name: str, job: Job) -> str:

@@ -5,13 +5,15 @@ import sys
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from sbed.experiments.job import Failed, Job, Outcome, checked_values
-from sbed.experiments.runners.readout import STDERR, STDOUT
+from sbed.experiments.job import Failed, Job, Notes, Outcome, checked_values
+from sbed.experiments.processes.control import flush_c_streams
+from sbed.experiments.runners.output import STDERR, STDOUT, apply_checks
+from sbed.experiments.runners.shared_folder import watching_shared_folder
 from sbed.problem.functions import load_function
 from sbed.problem.runners import PythonFunction
 
@@ -21,22 +23,28 @@ _load_once = cache(load_function)
 
 def run_callable(job: Job, function: Solver) -> Outcome:
     """A function that was handed over from Python runs in the caller's process."""
-    start = time.perf_counter()
+    start, notes = time.perf_counter(), Notes()
     try:
-        return Outcome(_call(job, function), seconds=time.perf_counter() - start)
+        with watching_shared_folder(job, notes):
+            values = _call(job, function)
     except Failed as failure:
-        return Outcome(error=str(failure), seconds=time.perf_counter() - start)
+        return Outcome(error=str(failure), seconds=time.perf_counter() - start, notes=notes)
+    return Outcome(values, seconds=time.perf_counter() - start, notes=notes)
 
 
-def run_function(job: Job, run: PythonFunction) -> dict[str, float]:
+def run_function(job: Job, run: PythonFunction, notes: Notes) -> dict[str, float]:
     """A function that the spec names runs in a worker process, and what it prints is kept in its folder."""
     with _printing_to(job.folder):
+        function = _load_once(job.spec_folder, run)
         try:
-            return _call(job, _load_once(job.spec_folder, run))
+            with chdir(job.folder) if run.own_folder else watching_shared_folder(job, notes):
+                values = _call(job, function)
         except Failed as failure:
             if failure.__cause__:
                 traceback.print_exception(failure.__cause__)
             raise
+    apply_checks(run.checks, job.folder)
+    return values
 
 
 def _call(job: Job, function: Solver) -> dict[str, float]:
@@ -59,3 +67,4 @@ def _printing_to(folder: Path) -> Iterator[None]:
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError, ValueError):
                 stream.flush()
+        flush_c_streams()

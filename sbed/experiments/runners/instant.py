@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from statistics import NormalDist
 
 from sbed.experiments.job import Failed, Job, Outcome, checked_values
+from sbed.problem.correlation import correlation_root
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.functions import load_function
 from sbed.problem.graph import ancestors
@@ -40,7 +41,7 @@ def _draw_world(problem: Problem, wanted: tuple[str, ...], generator: random.Ran
             values[name] = variable.law.from_normal(u, values)
     for name, node in problem.nodes.items():
         if name in needed and isinstance(node, KnownNode):
-            values[name] = _known_value(problem, node, values)
+            values[name] = known_value(problem, node, values)
     return values
 
 
@@ -48,12 +49,10 @@ def _correlated(problem: Problem, generator: random.Random) -> list[float]:
     normals = [_normal(generator) for _ in problem.variables]
     if problem.copula is None:
         return normals
-    import numpy as np
-
-    return (np.linalg.cholesky(problem.copula) @ normals).tolist()
+    return (correlation_root(problem.copula) @ normals).tolist()
 
 
-def _known_value(problem: Problem, node: KnownNode, values: Mapping[str, float]) -> float:
+def known_value(problem: Problem, node: KnownNode, values: Mapping[str, float]) -> float:
     if isinstance(node.formula, Expression):
         return node.formula.evaluate(values)
     import numpy as np

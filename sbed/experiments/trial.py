@@ -1,0 +1,92 @@
+"""Each solver once at the centre of its inputs, outside any run, to see that it is coupled rightly."""
+
+import math
+import statistics
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from sbed.experiments.job import WORK, Job, Outcome, input_bounds
+from sbed.experiments.processes.worker import Worker
+from sbed.experiments.runners.deck import Deck
+from sbed.experiments.runners.instant import known_value, run_instant
+from sbed.problem.errors import listed
+from sbed.problem.records import Choice
+from sbed.problem.runners import CommandRun, ExpressionRun
+from sbed.problem.types import Decision, KnownNode, Problem
+from sbed.store.errors import writing
+
+
+@dataclass(frozen=True)
+class Trial:
+    decision: Decision
+    outcome: Outcome
+    inputs: Mapping[str, float] = field(default_factory=dict)
+    folder: Path | None = None
+    deck: Deck | None = None
+
+
+class Centre:
+    """Medians, since a mean may be a value that its input cannot take; and the nodes that follow from them."""
+
+    def __init__(self, problem: Problem, given: Mapping[str, float]) -> None:
+        self._problem, self._given, self.values = problem, given, dict(given)
+        for name, law in problem.laws.items():
+            self.values.setdefault(name, law.from_normal(0.0, self.values))
+        self.learn({})
+
+    def learn(self, results: Mapping[str, float]) -> None:
+        self.values = {name: value for name, value in results.items() if name in self._problem.nodes} | self.values
+        for name, node in self._problem.nodes.items():
+            if isinstance(node, KnownNode) and name not in self.values and self.values.keys() >= set(node.inputs):
+                self.values[name] = known_value(self._problem, node, self.values)
+
+    def inputs_of(self, decision: Decision) -> dict[str, float]:
+        """Within their bounds, unless the user gave them."""
+        return {
+            name: self.values[name] if name in self._given else min(max(self.values[name], low), high)
+            for name, (low, high) in input_bounds(self._problem, decision).items()
+        }
+
+    @property
+    def limit_state(self) -> float | None:
+        formula = self._problem.limit_state
+        return formula.evaluate(self.values) if self.values.keys() >= formula.names else None
+
+
+def has_solver(decision: Decision) -> bool:
+    return decision.run not in ("manual", "simulated")
+
+
+def try_solvers(problem: Problem, decisions: Sequence[Decision], centre: Centre, folder: Path) -> Iterator[Trial]:
+    """A solver comes after those that give its inputs. Earlier data stand in for a node that none of them gives."""
+    solved = {name for decision in decisions for name in decision.evaluate}
+    with_data = {name: node.data for name, node in problem.unknown_nodes.items() if node.data and name not in solved}
+    centre.learn({name: statistics.median_low(row.value for row in rows) for name, rows in with_data.items()})
+    waiting = list(decisions)
+    for number in range(1, len(decisions) + 1):
+        decision = next((one for one in waiting if centre.values.keys() >= set(one.inputs)), waiting[0])
+        waiting.remove(decision)
+        if unknown := [name for name in decision.inputs if not math.isfinite(centre.values.get(name, math.nan))]:
+            error = f"there is no value for {listed(unknown)}; give one with --input {unknown[0]}=VALUE"
+            yield Trial(decision, Outcome(error=error))
+            continue
+        trial = _try_one(problem, number, Choice(decision.name, centre.inputs_of(decision)), folder)
+        if decision.evaluate:
+            centre.learn(trial.outcome.values)
+        yield trial
+
+
+def _try_one(problem: Problem, number: int, choice: Choice, folder: Path) -> Trial:
+    decision, job = problem.decisions[choice.decision], Job.of(problem, number, choice, folder)
+    if isinstance(decision.run, ExpressionRun):
+        return Trial(decision, run_instant(problem, 0, job, None), job.inputs)
+    deck = Deck(job, decision.run) if isinstance(decision.run, CommandRun) else None
+    with writing(folder):
+        (folder / WORK).mkdir(parents=True, exist_ok=True)
+    worker, outcome = Worker(), None
+    try:
+        outcome = worker.submit(job).result()
+    finally:
+        worker.close(busy=outcome is None)
+    return Trial(decision, outcome, outcome.inputs or job.inputs, job.folder, deck)
