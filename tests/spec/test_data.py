@@ -5,6 +5,7 @@ import io
 import time
 
 import pytest
+import yaml
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -49,6 +50,10 @@ def read(tmp_path):
         "Results, by Jürgen; 20 °C\n\n,,\nG,Load,T\n1234.5,-1,20.5\n,,\n\n-3,0.002,0\n\n",
         'no,t [mm],load (kN),g / MPa,note,,\n1,20.5,-1,1234.5,"two\nlines, here",,\n2,0,0.002,-3\n',
         "# t,load,g\nmm,[kN],-\n20.5,-1,1.2345D+03\n0,0.002,-3\n",
+        "# made by solver 2.1\n#   t   load      g\n  20.5  -1  1.2345D+03\n# restart, step 2\n   0  2d-3  -3\n",
+        "t [mm]  load [kN]  g\n------  ----  ---\n2.05E+01-1.00E+00 1234.5\n0 0.2D-002 -3\n",
+        "| t | load | g |\n|---|---|---|\n| 20.5 | -1 | 1234.5 |\n| 0 | 0.002 | -3 |\n",
+        "no;t;load;g\n1;20,5;-1;1234,5\n2;0;0,002;-3\n3;1;1;NA\nMittelwert;10;-0,5;615\nStd. dev.;14;0,7;875\n",
     ],
 )
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
@@ -152,3 +157,17 @@ def test_past_a_limit_the_refusal_is_quick(read, body):
     with pytest.raises(SpecError, match="limit"):
         read(f"t,load,g\n{body}")
     assert time.process_time() - start < 2
+
+
+def test_many_nodes_read_one_large_table_quickly(tmp_path):
+    names = [f"g{i}" for i in range(200)]
+    rows = ([f"{row / 5000:.6f}", *(f"{(row * i) % 997:.5f}" for i in range(200))] for row in range(4900))
+    (tmp_path / "all.csv").write_text("\n".join(map(",".join, [["x", *names], *rows])))
+    assert (tmp_path / "all.csv").stat().st_size > 9e6
+    nodes = {name: {"inputs": ["x"], "data": "all.csv"} for name in names}
+    spec = {"variables": {"x": {"dist": "uniform", "lower": 0, "upper": 1}}, "nodes": nodes}
+    (tmp_path / "spec.yaml").write_text(yaml.safe_dump({**spec, "limit_state": f"min({', '.join(names)})"}))
+    start = time.process_time()
+    problem = load_problem(tmp_path / "spec.yaml")
+    assert time.process_time() - start < 30
+    assert data_rows(problem)["g7"][100] == Row((0.02,), 700)
