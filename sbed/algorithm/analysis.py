@@ -6,6 +6,7 @@ from typing import Any
 import torch
 
 from sbed.algorithm import diagnostics, summary
+from sbed.algorithm.modes import describe_modes
 from sbed.algorithm.plausibility import surprise
 from sbed.algorithm.presets import method_for
 from sbed.algorithm.state import State, Step, Stopwatch, WarmStart
@@ -36,6 +37,7 @@ class Analysis:
     def __init__(self, problem: Problem) -> None:
         self._model, self._method = Model(problem), method_for(problem.design)
         self._last: tuple[State, Step] | None = None  # so that `details` need not repeat a step
+        self._last_modes: tuple[State, list[dict[str, Any]]] | None = None
 
     @torch.no_grad()
     def iterate(self, state: State) -> Iteration:
@@ -53,6 +55,8 @@ class Analysis:
         if done.estimate:
             best = done.final or done.estimate
             result = summary.figures(done.belief, best, status, state.rng("form")) | forecast
+            if status:
+                result["modes"] = self._modes(done, state)
             notes = warnings(done.belief, best, status) if status else ()
             log = summary.log(done.belief, done.options or [])
             trend = self._method.stopping.trend(warm.trend, done.estimate, state)
@@ -71,7 +75,8 @@ class Analysis:
             started = self._method.initial.acquire(belief, state) is None
             estimator = self._method.estimator
             done = Step(belief, estimator.estimate(belief, state.warm.sampler, state.rng("quick")) if started else None)
-        return {"experiments": len(state.observations)} | diagnostics.describe(self._with_options(done, state))
+        described = diagnostics.describe(self._with_options(done, state), self._modes(done, state))
+        return {"experiments": len(state.observations)} | described
 
     @torch.no_grad()
     def surprise(self, state: State, observation: Observation) -> float | None:
@@ -81,6 +86,14 @@ class Analysis:
         return self._method.fitter.update(
             self._model, state.observations, state.warm.fits, state.seed, state.rng("fit")
         )
+
+    def _modes(self, done: Step, state: State) -> list[dict[str, Any]]:
+        if not (best := done.final or done.estimate):
+            return []
+        if not self._last_modes or self._last_modes[0] != state:
+            estimator, rng = self._method.estimator, state.rng("modes")
+            self._last_modes = state, describe_modes(estimator, done.belief, best, rng, thorough=bool(done.final))
+        return self._last_modes[1]
 
     def _with_options(self, done: Step, state: State) -> Step:
         if done.options is not None or not done.estimate:

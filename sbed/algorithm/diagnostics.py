@@ -11,7 +11,7 @@ from sbed.algorithm.summary import parameter_summaries, variables_at
 from sbed.belief.belief import Belief, stack
 from sbed.belief.parameters import Parameters
 from sbed.estimate.estimate import Estimate
-from sbed.estimate.modes import failure_modes, origin_fails
+from sbed.model.model import Values
 from sbed.numerics.linalg import median_along
 from sbed.numerics.sampling import FLOAT
 
@@ -22,14 +22,15 @@ SHOWN_MARGIN = 0.2  # and this many spreads beyond all that it shows
 DENSITY_SCORES = torch.linspace(-3.2, 3.2, 33, dtype=FLOAT)
 
 
-def describe(step: Step) -> dict[str, Any]:
+def describe(step: Step, modes: list[dict[str, Any]]) -> dict[str, Any]:
     belief, estimate = step.belief, step.final or step.estimate
     details: dict[str, Any] = {"parameters": _parameters(belief)}
     if not estimate:
         return details | {"modes": [], "uncertainty": [], "next": [], "surrogates": {}}
-    modes = failure_modes(belief, estimate)
-    heaviest = modes[0].u if modes else torch.zeros(belief.model.dimension, dtype=FLOAT)
-    details["modes"] = [_mode(belief, u, share) for u, share in modes]
+    points = _design_points(modes)
+    middle = variables_at(belief, torch.zeros(belief.model.dimension, dtype=FLOAT))
+    heaviest = {name: torch.tensor([x], dtype=FLOAT) for name, x in (points[0]["values"] if points else middle).items()}
+    details |= {"failure_modes": modes, "modes": points}
     details["uncertainty"] = _uncertainty(belief, estimate)
     details["next"] = [
         {"decision": option.choice.decision, "cost": option.cost, "gain": min(max(option.gain, 0.0), 1.0)}
@@ -55,26 +56,25 @@ def _finite(value: Any) -> Any:
     return None if isinstance(value, float) and not math.isfinite(value) else value
 
 
-def _mode(belief: Belief, u: Tensor, share: float) -> dict[str, Any]:
-    # With correlated variables the factors are taken per variable, so that they do not depend on the spec's order.
-    direction = u
-    if belief.problem.copula is not None:
-        root = torch.linalg.cholesky(torch.tensor(belief.problem.copula, dtype=FLOAT))
-        direction = torch.linalg.solve(root.T, u)
-    importance = direction.square() / direction.square().sum().clamp_min(1e-300)
-    return {
-        "beta": float(u.norm()) * (-1 if origin_fails(belief) else 1),
-        "share": share,
-        "values": variables_at(belief, u),
-        "importance": dict(zip(belief.problem.variables, importance.tolist(), strict=True)),
-    }
+def _design_points(modes: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    """Of all modes, each with its share of the whole pf."""
+    return [
+        {
+            "beta": point["beta"],
+            "share": mode["share"] * point["share"],
+            "values": point["design_point"],
+            "importance": {name: alpha**2 for name, alpha in point["alpha"].items()},
+        }
+        for mode in modes
+        for point in mode["design_points"]
+    ]
 
 
 def _middle(values: Tensor) -> list[Any]:
     return median_along(values, 0).tolist()
 
 
-def _surrogate(belief: Belief, name: str, design_point: Tensor) -> dict[str, Any]:
+def _surrogate(belief: Belief, name: str, design_point: Values) -> dict[str, Any]:
     surrogate = belief.surrogates[name]
     mean, std = surrogate.leave_one_out()
     shown = {"observed": surrogate.y, "mean": mean, "lower": mean - Z_95 * std, "upper": mean + Z_95 * std}
@@ -85,12 +85,12 @@ def _surrogate(belief: Belief, name: str, design_point: Tensor) -> dict[str, Any
     }
 
 
-def _surface(belief: Belief, name: str, design_point: Tensor) -> dict[str, Any]:
+def _surface(belief: Belief, name: str, design_point: Values) -> dict[str, Any]:
     """Over the one or two inputs that move the node most, through the design point."""
     surrogate, space, inputs = belief.surrogates[name], belief.spaces[name], belief.problem.nodes[name].inputs
 
-    middle = belief.parameters.at(design_point.new_zeros(1, belief.parameters.count))
-    values = belief.graph(design_point[None], middle, belief.typical)
+    point = {**belief.parameters.at(torch.zeros(1, belief.parameters.count, dtype=FLOAT)), **design_point}
+    values = belief.nodes(point, belief.typical, belief.problem.nodes.keys() & set(inputs))
     through = stack(values, inputs).reshape(-1)
     nudge = torch.diag(space.spread)
     change = (belief.typical(name, through + nudge) - belief.typical(name, through - nudge)).abs()
@@ -106,7 +106,7 @@ def _surface(belief: Belief, name: str, design_point: Tensor) -> dict[str, Any]:
     ]
     x = through.repeat(math.prod(len(axis) for axis in axes), 1)
     x[:, columns] = torch.cartesian_prod(*axes).reshape(len(x), -1)
-    given = belief.model.variables(design_point[None], middle) | dict(zip(inputs, x.T, strict=True))
+    given = point | dict(zip(inputs, x.T, strict=True))
     values = belief.nodes(
         given, belief.typical, belief.problem.nodes.keys() & {name, *belief.problem.limit_state.names}
     )

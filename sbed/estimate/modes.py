@@ -15,6 +15,8 @@ START_RADIUS = 3.0  # of the random starts, where design points usually lie
 RELEVANT = 20.0  # in β² beyond the nearest design point, which is a factor of 20,000 in probability
 SAME_DIRECTION = 0.95  # the cosine above which two searches have found one mode
 SMALLEST_SHARE = 0.005
+SHORT_OF_PLANE = 0.4  # of β, and at least one; a boundary that bends towards the origin fails short of its tangent
+POLISH = (8, 0.002)  # steps and tolerance for the points that are reported
 MOST_MODES = 8
 NO_FAILURE = 1e-40
 SCATTERS, TRIALS = (0.2, 0.1, 0.05, 0.0), 256  # of the random search for a nearer point
@@ -65,7 +67,10 @@ def mixture_on(design_points: Tensor) -> Mixture:
 
 
 def failure_modes(belief: Belief, estimate: Estimate) -> list[Mode]:
-    """The largest first. A failing point belongs to the design point whose tangent plane it is furthest past."""
+    """The largest first. A failing point belongs to the design point whose tangent plane it is furthest past.
+
+    One that lies well short of every plane belongs to none, so the shares may sum to less than one.
+    """
     u, mass = estimate.sample.u, estimate.moments.chance.mean(0) * estimate.sample.w
     starts = u[mass.topk(min(MOST_MODES, len(mass))).indices] if estimate.mixture is None else estimate.mixture.means
     points = find_design_points(belief, starts, generator("modes"), ON_SURROGATES.starts)
@@ -74,10 +79,15 @@ def failure_modes(belief: Belief, estimate: Estimate) -> list[Mode]:
     if not len(points) or mass.sum() < NO_FAILURE:
         return []
     distance = points.norm(dim=1).clamp_min(1e-9)
-    owner = (u @ points.T / distance - distance).argmax(1)
-    shares, order = (mass.new_zeros(len(points)).index_add_(0, owner, mass) / mass.sum()).sort(descending=True)
+    is_inside = origin_fails(belief)
+    past, owner = (u @ points.T / distance - distance).max(1)
+    explained = mass * (is_inside | (past > -(SHORT_OF_PLANE * distance[owner]).clamp_min(1.0)))
+    shares, order = (mass.new_zeros(len(points)).index_add_(0, owner, explained) / mass.sum()).sort(descending=True)
     order = order[shares > SMALLEST_SHARE][:MOST_MODES]
-    if not origin_fails(belief):
+    if belief.surrogates:
+        polished, found = form.search(lambda u: median_limit_state(belief, u), points, *POLISH)
+        points = torch.where((found & ((polished - points).norm(dim=1) < form.APART))[:, None], polished, points)
+    if not is_inside:
         for mode in order:
             points[mode] = _nearest(belief, points[mode], u[owner == mode])
     return [Mode(point, share) for point, share in zip(points[order], shares.tolist(), strict=False)]

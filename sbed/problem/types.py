@@ -21,6 +21,7 @@ class Variable:
     law: Law
     unit: str = ""
     description: str = ""
+    characteristic: float | None = None  # the fractile to which a partial factor applies
 
 
 @dataclass(frozen=True)

@@ -64,7 +64,7 @@ def read_variables(
         spec = reader.section(VariableSpec, ("variables", name), raw)
         law = spec and read_law(reader, ("variables", name), spec, allowed, fix)
         if spec and law:
-            variables[name] = Variable(name, law, spec.unit, spec.description)
+            variables[name] = Variable(name, law, spec.unit, spec.description, spec.characteristic)
     order, cycles = in_order({name: sorted(variable.law.names) for name, variable in variables.items()})
     reader.report_cycles(cycles)
 

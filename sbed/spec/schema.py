@@ -67,15 +67,19 @@ class LawSpec(Section):
     truncate: f.Interval | None = key("[low, high] to which the law is cut; `inf` or `null` leaves a side open.")
 
 
-class VariableSpec(LawSpec):
-    """An aleatory quantity and its distribution."""
-
+class QuantitySpec(LawSpec):
     unit: f.Text = key("A label. Nothing is converted.", "")
     description: f.Text = key("Free text.", "")
     data: Data = key("A table of earlier measurements.")
 
 
-class ParameterSpec(VariableSpec):
+class VariableSpec(QuantitySpec):
+    """An aleatory quantity and its distribution."""
+
+    characteristic: f.Probability | None = key("The fractile that is the characteristic value, such as 5%.")
+
+
+class ParameterSpec(QuantitySpec):
     """An epistemic quantity and its prior."""
 
     true_value: f.Number | None = key("The truth, read only by `run: simulated`.")

@@ -52,7 +52,7 @@ def _differing(section: str, old: Mapping[str, Any], new: Mapping[str, Any]) -> 
 
 
 def _undescribed(items: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: replace(item, description="") for name, item in items.items()}
+    return {name: vars(item) | {"description": "", "characteristic": None} for name, item in items.items()}
 
 
 def _node_meanings(problem: Problem) -> dict[str, Any]:

@@ -1,0 +1,115 @@
+"""The failure modes of result.json: each one's probability, design points and design values."""
+
+from dataclasses import replace
+from typing import Any
+
+import torch
+from torch import Generator, Tensor
+from torch.special import ndtri
+
+from sbed.belief.belief import Belief
+from sbed.estimate.estimate import Estimate, Estimator
+from sbed.estimate.modes import failure_modes, origin_fails
+from sbed.model.model import Model
+from sbed.numerics.sampling import FLOAT
+from sbed.problem.expressions.expression import Expression
+from sbed.problem.graph import ancestors
+from sbed.problem.modes import named_modes
+
+REFINED, REFINED_SHARE = 6, 0.02  # the most modes that get a thorough estimate, and the least share of one
+SEARCHED = 16  # the most modes whose design points are looked for
+NO_POINT: dict[str, Any] = {"beta": None, "design_point": None, "alpha": {}, "partial_factors": {}}
+INTERVAL = ("mean", "lower", "upper")
+
+
+def describe_modes(
+    estimator: Estimator, belief: Belief, estimate: Estimate, rng: Generator, *, thorough: bool
+) -> list[dict[str, Any]]:
+    """The governing mode first. Where the limit state names none, each design point is one."""
+    named = named_modes(belief.problem)
+    system = _system(belief, estimate, list(named.values())) if named else None
+    if system is None:
+        return _unnamed(belief, estimate)
+    beliefs = {name: _alone(belief, limit_state) for name, limit_state in named.items()}
+    found = {name: estimator.estimate(own, estimate.warm_start, rng) for name, own in beliefs.items()}
+    total = sum(own.draws.pf.mean for own in found.values())
+    for name in sorted(found, key=lambda name: -found[name].draws.pf.mean)[: REFINED * thorough]:
+        if system == "parallel" or found[name].draws.pf.mean > REFINED_SHARE * total:
+            found[name] = estimator.refine(beliefs[name], found[name], rng)
+    total = sum(own.draws.pf.mean for own in found.values())
+    # Every failure of a parallel system takes all of its modes, so they have its design points in common.
+    common = _design_points(belief, estimate) if system == "parallel" else []
+    modes: list[dict[str, Any]] = []
+    for name in sorted(found, key=lambda name: found[name].draws.pf.mean, reverse=system == "series"):
+        pf = found[name].draws.pf
+        share, points = 1 / len(found), common
+        if system == "series":
+            share = pf.mean / total if total else 0.0
+            points = _design_points(beliefs[name], found[name]) if len(modes) < SEARCHED else []
+        modes.append(_mode(name, pf.to_json(), share, points) | {"system": system})
+    return modes
+
+
+def _alone(belief: Belief, limit_state: Expression) -> Belief:
+    return replace(belief, model=Model(replace(belief.problem, limit_state=limit_state)))
+
+
+def _system(belief: Belief, estimate: Estimate, limit_states: list[Expression]) -> str | None:
+    """Whether failure takes any of them or all; neither if g does not rise or fall with their `min` or `max`."""
+    parameters = belief.parameters.at(estimate.sample.u.new_zeros(1, belief.parameters.count))
+    values = belief.graph(estimate.sample.u, parameters, belief.typical)
+    g, *own = torch.broadcast_tensors(
+        belief.model.limit_state(values), *(belief.model.evaluate(each, values) for each in limit_states)
+    )
+    for system, combined in (("series", torch.stack(own).amin(0)), ("parallel", torch.stack(own).amax(0))):
+        if (((g <= 0) == (combined <= 0)) | g.isnan()).all():
+            return system
+    return None
+
+
+def _unnamed(belief: Belief, estimate: Estimate) -> list[dict[str, Any]]:
+    pf, points = estimate.draws.pf.to_json(), _design_points(belief, estimate)
+    return [
+        _mode(
+            f"mode {number}",
+            {key: point["share"] * pf[key] for key in INTERVAL},
+            point["share"],
+            [point | {"share": 1.0}],
+        )
+        for number, point in enumerate(points, 1)
+    ]
+
+
+def _mode(name: str, pf: dict[str, float], share: float, points: list[dict[str, Any]]) -> dict[str, Any]:
+    main = {key: points[0][key] for key in NO_POINT} if points else NO_POINT
+    return {"name": name, "pf": {key: pf[key] for key in INTERVAL}, "share": share, **main, "design_points": points}
+
+
+def _design_points(belief: Belief, estimate: Estimate) -> list[dict[str, Any]]:
+    return [{"share": share, **design_values(belief, u)} for u, share in failure_modes(belief, estimate)]
+
+
+def design_values(belief: Belief, u: Tensor) -> dict[str, Any]:
+    """At a design point u = -α β. So α is positive for a resistance and negative for a load, as in EN 1990."""
+    problem, model = belief.problem, belief.model
+    sign = -1.0 if origin_fails(belief) else 1.0
+    direction = -sign * u
+    if model.copula_root is not None:  # Der Kiureghian's γ, which does not depend on the order of the variables
+        direction = torch.linalg.pinv(model.copula_root.T, rtol=1e-7) @ direction
+    alphas = dict(zip(problem.variables, torch.nn.functional.normalize(direction, dim=0).tolist(), strict=True))
+    parameters = belief.parameters.at(u.new_zeros(belief.parameters.count))
+    values, medians = model.variables(u, parameters), model.variables(torch.zeros_like(u), parameters)
+    used, factors = ancestors(problem, problem.limit_state.names), {}
+    for name, variable in problem.variables.items():
+        if variable.characteristic is not None and name in used:
+            score = ndtri(torch.tensor(variable.characteristic, dtype=FLOAT))
+            ratio = values[name] / model.from_normal(name, score, medians)
+            if 0 < ratio < torch.inf:
+                # A load is multiplied by its factor and a resistance divided; a negative value reverses the roles.
+                factors[name] = float(ratio if alphas[name] * values[name] < 0 else 1 / ratio)
+    return {
+        "beta": sign * float(u.norm()),
+        "design_point": {name: float(values[name]) for name in problem.variables},
+        "alpha": {name: alpha + 0.0 for name, alpha in alphas.items()},
+        "partial_factors": factors,
+    }
