@@ -75,7 +75,7 @@ class Analysis:
             started = self._method.initial.acquire(belief, state) is None
             estimator = self._method.estimator
             done = Step(belief, estimator.estimate(belief, state.warm.sampler, state.rng("quick")) if started else None)
-        described = diagnostics.describe(self._with_options(done, state), self._modes(done, state))
+        described = diagnostics.describe(self._with_options(done, state), self._modes(done, state), state.observations)
         return {"experiments": len(state.observations)} | described
 
     @torch.no_grad()

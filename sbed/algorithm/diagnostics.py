@@ -1,6 +1,7 @@
 """The numbers behind the report's pictures, so that a report needs files alone."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import torch
@@ -9,11 +10,14 @@ from torch import Tensor
 from sbed.algorithm.state import Step
 from sbed.algorithm.summary import parameter_summaries, variables_at
 from sbed.belief.belief import Belief, stack
+from sbed.belief.evidence import node_rows
 from sbed.belief.parameters import Parameters
 from sbed.estimate.estimate import Estimate
 from sbed.model.model import Values
 from sbed.numerics.linalg import median_along
 from sbed.numerics.sampling import FLOAT
+from sbed.problem.records import Observation
+from sbed.problem.types import UnknownNode
 
 GRID = 49  # points along each axis of a surface; a curve has three times as many
 Z_95 = 1.96
@@ -22,7 +26,7 @@ SHOWN_MARGIN = 0.2  # and this many spreads beyond all that it shows
 DENSITY_SCORES = torch.linspace(-3.2, 3.2, 33, dtype=FLOAT)
 
 
-def describe(step: Step, modes: list[dict[str, Any]]) -> dict[str, Any]:
+def describe(step: Step, modes: list[dict[str, Any]], observations: Sequence[Observation]) -> dict[str, Any]:
     belief, estimate = step.belief, step.final or step.estimate
     details: dict[str, Any] = {"parameters": _parameters(belief)}
     if not estimate:
@@ -37,7 +41,20 @@ def describe(step: Step, modes: list[dict[str, Any]]) -> dict[str, Any]:
         for option in step.options or ()
     ]
     details["surrogates"] = {name: _surrogate(belief, name, heaviest) for name in belief.surrogates}
+    for name, surrogate in details["surrogates"].items():
+        surrogate["loo"]["labels"] = _result_labels(belief.problem.unknown_nodes[name], observations)
     return _finite(details)
+
+
+def _result_labels(node: UnknownNode, observations: Sequence[Observation]) -> list[str]:
+    """Where a person finds each of a surrogate's results."""
+    experiments = {
+        (tuple(seen.choice.inputs[name] for name in node.inputs), seen.values[node.name]): f"experiment {seen.id}"
+        for seen in observations
+        if node.name in seen.values
+    }
+    rows = node_rows(node, observations)
+    return [row.origin or experiments.get((row.inputs, row.value), "earlier data") for row in rows]
 
 
 def _uncertainty(belief: Belief, estimate: Estimate) -> list[dict[str, Any]]:

@@ -10,7 +10,7 @@ from sbed.experiments.suspicions import suspicions
 from sbed.lifecycle.controller import Controller
 from sbed.problem.status import Status
 from sbed.spec.placeholder_review import placeholder_warnings
-from sbed.store.fingerprint import fingerprint
+from sbed.store.fingerprint import file_checksums, fingerprint
 from sbed.store.result import closing_status, hopeless_failures
 from sbed.store.writing import RunStore
 
@@ -60,6 +60,9 @@ class _Recorder:
         self._seconds = 0.0
         problem = store.problem
         self._solvers = {name: fingerprint(d.run, problem.folder) for name, d in problem.decisions.items()}
+        self._unlisted = {
+            name: {"files": file_checksums(d.run, problem.folder)} for name, d in problem.decisions.items()
+        }
         self._on_placeholders = {name: placeholder_warnings(problem, d) for name, d in problem.decisions.items()}
         self._announced: set[str] = set()
         for name, before in store.history.solvers.items():
@@ -80,7 +83,10 @@ class _Recorder:
         while finished:
             observation, outcome = finished
             seconds, solver = outcome.seconds, self._solvers[observation.choice.decision]
-            self._store.record_outcome(observation, seconds=seconds, solver=solver, notes=outcome.notes.stored())
+            files: dict[str, Any] = self._unlisted.pop(observation.choice.decision, {})
+            self._store.record_outcome(
+                observation, seconds=seconds, solver=solver, notes=outcome.notes.stored(), **files
+            )
             self._seconds += seconds
             if seconds >= WORTH_STOPPING:
                 self._announce([*self._on_placeholders[observation.choice.decision], *outcome.notes.doubts])

@@ -5,16 +5,19 @@ from dataclasses import dataclass
 from statistics import NormalDist
 from typing import Any
 
+from sbed.problem.expressions.expression import Expression
 from sbed.problem.status import DECIDED, Status
-from sbed.report import text
+from sbed.problem.types import KnownNode, Problem
+from sbed.report import modes, sweep, text
 from sbed.report.advice import Advice, advise
 from sbed.spec.load import data_rows
 from sbed.store.reading import StoredRun
 
+LONGEST_FORMULA = 160
 HEADLINES = {
     Status.TARGET_MET: "Target met",
-    Status.TARGET_EXCEEDED: "Target exceeded",
-    Status.CONVERGED: "Converged",
+    Status.TARGET_EXCEEDED: "Target NOT met: failure is too likely",
+    Status.CONVERGED: "No verdict: no target was set",
     Status.BUDGET_SPENT: "Undecided: the budget is spent",
     Status.STALLED: "Undecided: the run stalled",
     Status.NO_FAILURE_FOUND: "Undecided: no failure was found",
@@ -69,6 +72,8 @@ def _sentence(run: StoredRun) -> str:
     if status == Status.NO_FAILURE_FOUND:
         return "That gives an upper bound alone, and does not show that the structure cannot fail."
     subject = "buffered probability of failure" if buffered else "probability of failure"
+    if curve := run.result.get("sweep"):
+        subject += f" {sweep.period(curve)}" + "," * bool(curve["renewed"])
     value = text.probability(estimate["mean"]) + _odds(estimate["mean"])
     if _is_only_a_bound(estimate):
         bound = text.probability(estimate["upper"])
@@ -111,8 +116,15 @@ def _facts(run: StoredRun) -> Iterator[tuple[str, str]]:
             yield "Reliability index", index
         if _is_only_a_bound(pf) and pf["mean"] and (pf["lower"], pf["upper"]) != (0, 1):
             yield "Extrapolated", f"{_extrapolated(pf)}; if that is implausibly safe, check the units"
+    yield "Failure means", _failure(run.problem)
     if run.problem.stop.target is not None:
         yield "Target", _verdict(run, run.problem.stop.target)
+        if result.get("sweep"):
+            yield "Crossing", sweep.crossings(result["sweep"], run.problem.stop.target)
+    if pf is not None and (mode := modes.governing(run)):
+        yield "Governing mode", mode
+    if changed := sorted({change.id for change in run.audit.corrections}):
+        yield "Changed results", f"corrected or withdrawn: experiment {text.listing(list(map(str, changed)))}"
     yield "Cost", _cost(run)
     used = result["experiments"]["by_decision"]
     if simulated := [
@@ -123,6 +135,16 @@ def _facts(run: StoredRun) -> Iterator[tuple[str, str]]:
         yield "State" if result["status"] in (Status.RUNNING, Status.WAITING) else "Why it stopped", result["reason"]
     if result.get("forecast") and result["status"] not in DECIDED:
         yield from _forecast(result["forecast"])
+
+
+def _failure(problem: Problem) -> str:
+    condition = f"{text.shorten(problem.limit_state.text, LONGEST_FORMULA)} <= 0"
+    node = problem.nodes.get(problem.limit_state.name or "")
+    if isinstance(node, KnownNode) and isinstance(node.formula, Expression):
+        condition = f"{node.name} = {text.shorten(node.formula.text, LONGEST_FORMULA)} <= 0"
+    unsafe = [name for name, decision in problem.decisions.items() if decision.on_failure == "unsafe"]
+    note = f" ({text.shorten(node.description, LONGEST_FORMULA)})" if node and node.description else ""
+    return condition + note + (f", or that {text.listing(unsafe)} gives no result" if unsafe else "")
 
 
 def _with_interval(estimate: Mapping[str, float]) -> str:
@@ -146,11 +168,11 @@ def _reliability_index(beta: float | None, pf: Mapping[str, float]) -> str:
 
 
 def _verdict(run: StoredRun, target: float) -> str:
-    outcome = {Status.TARGET_MET: "met", Status.TARGET_EXCEEDED: "exceeded"}.get(run.result["status"], "no verdict yet")
+    outcome = {Status.TARGET_MET: "met", Status.TARGET_EXCEEDED: "not met"}.get(run.result["status"], "no verdict yet")
     met = (run.result.get("verdict") or {}).get("probability_met")
     if met is None:
         return f"{text.target(target)}: {outcome}"
-    side, sure = ("above", 1 - met) if outcome == "exceeded" else ("below", met)
+    side, sure = ("above", 1 - met) if outcome == "not met" else ("below", met)
     needed = f"{100 * run.problem.stop.confidence:g}%"
     return f"{text.target(target)}: {outcome}; {text.chance(sure)} chance to be {side} it ({needed} needed)"
 

@@ -3,11 +3,11 @@
 import re
 import textwrap
 
-from sbed.report import tables
+from sbed.report import modes, record, sweep, tables
 from sbed.report.answer import answer_of
 from sbed.store.reading import StoredRun
 
-MOST_ROWS = 20
+MOST_ROWS, MOST_POINTS = 20, 100
 # An underscore inside a word is no markup, and most names have one.
 _MARKUP = re.compile(r"[\\`*\[\]<>|&#~$@]|(?<![^\W_])_|_(?![^\W_])|:(?=\S)|(?<=www)\.|^[-+]|(?<=\d)[.)](?= )")
 
@@ -24,7 +24,8 @@ def render_markdown(run: StoredRun) -> str:
         commands = textwrap.indent("\n".join(answer.advice.commands), "    ")
         blocks += ["## What to do next", _escape(answer.advice.sentence), commands]
     blocks += [_table(tables.pending(run)), tables.staleness(run)]
-    blocks += map(_table, (tables.modes_in_brief(run), tables.uncertainty(run), tables.next_experiments(run)))
+    blocks += map(_table, (modes.in_brief(run), tables.uncertainty(run), tables.next_experiments(run)))
+    blocks += [_table(sweep.points(run), MOST_POINTS), _table(record.corrections(run)), _table(record.checksums(run))]
     blocks += [_table(tables.provenance(run)), "The plots and every experiment are in `report.html`."]
     return "\n\n".join(filter(None, blocks)) + "\n"
 
@@ -33,11 +34,11 @@ def _escape(words: str) -> str:
     return _MARKUP.sub(r"\\\g<0>", words)
 
 
-def _table(table: tables.Table) -> str:
+def _table(table: tables.Table, most: int = MOST_ROWS) -> str:
     if not table:
         return ""
-    header, *rows = ("| " + " | ".join(map(_escape, row)) + " |" for row in (table.header, *table.rows[:MOST_ROWS]))
+    header, *rows = ("| " + " | ".join(map(_escape, row)) + " |" for row in (table.header, *table.rows[:most]))
     lines = [f"## {_escape(table.title)}", "", header, "|" + "---|" * len(table.header), *rows]
-    if len(table.rows) > MOST_ROWS:
-        lines += ["", f"And {len(table.rows) - MOST_ROWS} more."]
+    if len(table.rows) > most:
+        lines += ["", f"And {len(table.rows) - most} more."]
     return "\n".join(lines)

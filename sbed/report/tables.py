@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from sbed.problem.expressions.expression import Expression
+from sbed.problem.expressions.floats import ndtri
 from sbed.problem.runners import CommandRun, ExpressionRun, PythonFunction
-from sbed.problem.types import Decision, KnownNode, Problem, UnknownNode
+from sbed.problem.types import Decision, KnownNode, Problem, UnknownNode, Variable
 from sbed.report import text
 from sbed.spec.load import data_rows
 from sbed.store.reading import StoredRun
@@ -25,7 +26,7 @@ class Table:
         return bool(self.rows)
 
 
-def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], shares: Iterable[Any] = ()) -> Table:
+def table_of(title: str, header: Sequence[str], rows: Iterable[Sequence[object]], shares: Iterable[Any] = ()) -> Table:
     """Columns with nothing in them are left out."""
     cells = [[text.plain(cell) for cell in row] for row in rows]
     used = [column for column in range(len(header)) if any(row[column] for row in cells)]
@@ -47,15 +48,15 @@ def label_of(problem: Problem, name: str) -> str:
     return f"{name} [{unit}]" if unit else name
 
 
-def _amount(problem: Problem, name: str, value: float, digits: int = 4) -> str:
+def amount(problem: Problem, name: str, value: float, digits: int = 4) -> str:
     return f"{text.number(value, digits)} {unit_of(problem, name)}".strip()
 
 
 def assignments(problem: Problem, values: Mapping[str, float], digits: int = 4) -> list[str]:
-    return [f"{name} = {_amount(problem, name, value, digits)}" for name, value in values.items()]
+    return [f"{name} = {amount(problem, name, value, digits)}" for name, value in values.items()]
 
 
-def _described(problem: Problem, name: str) -> str:
+def described(problem: Problem, name: str) -> str:
     named = problem.variables.get(name) or problem.parameters.get(name) or problem.nodes.get(name)
     return f"{name} ({text.shorten(text.plain(named.description), 40)})" if named and named.description else name
 
@@ -64,51 +65,20 @@ def _ranked(run: StoredRun, part: str, key: str) -> list[Mapping[str, Any]]:
     return sorted((run.details or {}).get(part) or [], key=lambda entry: -(entry[key] or 0))
 
 
-def _by_importance(mode: Mapping[str, Any]) -> list[str]:
-    return sorted(mode["values"], key=lambda name: -round(mode["importance"].get(name) or 0, 3))
-
-
-def modes_in_brief(run: StoredRun) -> Table:
-    modes = _ranked(run, "modes", "share")
-    rows = []
-    for index, mode in enumerate(modes, 1):
-        names = _by_importance(mode)
-        values = assignments(run.problem, {name: mode["values"][name] for name in names})
-        shares = (text.percent(mode["importance"].get(name)) for name in names)
-        leading = [f"{value} ({share})" for value, share in zip(values, shares, strict=True)]
-        rows.append([index, text.beta(mode["beta"]), text.listing(leading, 3), text.percent(mode["share"])])
-    header = ["Mode", "Beta", "Design point (importance)", "Share of pf"]
-    return _table("What drives failure", header, rows, [mode["share"] for mode in modes])
-
-
-def design_points(run: StoredRun) -> list[Table]:
-    tables = []
-    for index, mode in enumerate(_ranked(run, "modes", "share"), 1):
-        names = _by_importance(mode)
-        shares = [mode["importance"].get(name) for name in names]
-        rows = [
-            [_described(run.problem, name), _amount(run.problem, name, mode["values"][name]), text.percent(share)]
-            for name, share in zip(names, shares, strict=True)
-        ]
-        title = f"Mode {index}: {text.percent(mode['share'])} of pf, beta {text.beta(mode['beta'])}"
-        tables.append(_table(title, ["Variable", "Design point", "Importance"], rows, shares))
-    return tables
-
-
 def uncertainty(run: StoredRun) -> Table:
     sources = _ranked(run, "uncertainty", "share")
     rows = [
-        [_described(run.problem, source["name"]), source["kind"], text.percent(source["share"])] for source in sources
+        [described(run.problem, source["name"]), source["kind"], text.percent(source["share"])] for source in sources
     ]
     shares = [source["share"] for source in sources]
-    return _table("Where the uncertainty lies", ["Unknown", "Kind", "Share"], rows, shares)
+    return table_of("Where the uncertainty lies", ["Unknown", "Kind", "Share"], rows, shares)
 
 
 def next_experiments(run: StoredRun) -> Table:
     options = _ranked(run, "next", "gain") if uncertainty(run) else []  # a share of nothing would mislead
     rows = [[option["decision"], text.number(option["cost"]), text.percent(option["gain"])] for option in options]
     header = ["Experiment", "Cost", "Uncertainty removed"]
-    return _table("What one more experiment would buy", header, rows, [option["gain"] for option in options])
+    return table_of("What one more experiment would buy", header, rows, [option["gain"] for option in options])
 
 
 def pending(run: StoredRun) -> Table:
@@ -117,7 +87,7 @@ def pending(run: StoredRun) -> Table:
         wanted = [label_of(run.problem, name) for name in run.problem.decisions[choice.decision].outputs]
         inputs = assignments(run.problem, choice.inputs, 6)
         rows.append([identifier, choice.decision, ", ".join(wanted), ", ".join(inputs)])
-    return _table("Experiments without a result", ["Id", "Decision", "To find", "At"], rows)
+    return table_of("Experiments without a result", ["Id", "Decision", "To find", "At"], rows)
 
 
 def problem_tables(problem: Problem) -> list[Table]:
@@ -129,24 +99,28 @@ def problem_tables(problem: Problem) -> list[Table]:
     ]
     nodes = [[name, _definition(node), node.unit, node.description] for name, node in problem.nodes.items()]
     tables = [
-        _table(
+        table_of(
             "Variables",
-            ["Name", "Distribution", "Unit", "Description"],
-            ([name, item.law.describe(), item.unit, item.description] for name, item in problem.variables.items()),
+            ["Name", "Distribution", "Characteristic", "Unit", "Description"],
+            (
+                [name, item.law.describe(), _characteristic(item), item.unit, item.description]
+                for name, item in problem.variables.items()
+                if name not in problem.constants
+            ),
         ),
-        _table("Correlations", ["Between", "Coefficient of the normal copula"], correlations),
-        _table(
+        table_of("Correlations", ["Between", "Coefficient of the normal copula"], correlations),
+        table_of(
             "Parameters",
             ["Name", "Prior", "Unit", "Description"],
             ([name, item.law.describe(), item.unit, item.description] for name, item in problem.parameters.items()),
         ),
-        _table("Constants", ["Name", "Value"], ([name, text.number(x, 10)] for name, x in problem.constants.items())),
-        _table(
+        table_of("Constants", ["Name", "Value"], ([name, text.number(x, 10)] for name, x in problem.constants.items())),
+        table_of(
             "Model",
             ["Name", "Definition", "Unit", "Description"],
             [*nodes, ["Failure", f"{problem.limit_state.text} ≤ 0", "", ""]],
         ),
-        _table(
+        table_of(
             "Kinds of experiment",
             ["Decision", "Gives", "Cost", "Noise (std)", "Run by", "Description"],
             (
@@ -155,13 +129,22 @@ def problem_tables(problem: Problem) -> list[Table]:
                 for name, item in problem.decisions.items()
             ),
         ),
-        _table(
+        table_of(
             "Earlier data",
             ["For", "Rows"],
             [[name, len(rows)] for name, rows in data_rows(problem).items() if rows],
         ),
     ]
     return [table for table in tables if table]
+
+
+def _characteristic(variable: Variable) -> str:
+    if variable.characteristic is None:
+        return ""
+    fractile = f"{100 * variable.characteristic:g}%"
+    if variable.law.names:
+        return fractile
+    return f"{text.number(variable.law.from_normal(ndtri(variable.characteristic)))} ({fractile})"
 
 
 def _definition(node: KnownNode | UnknownNode) -> str:
@@ -199,7 +182,7 @@ def experiments(run: StoredRun) -> Table:
         ]
         for observation in run.observations
     ]
-    return _table("Experiments", ["Id", "Decision", "Purpose", "Inputs", "Result", "Cost"], rows)
+    return table_of("Experiments", ["Id", "Decision", "Purpose", "Inputs", "Result", "Cost"], rows)
 
 
 def _ends(message: str) -> str:
@@ -220,6 +203,8 @@ def provenance(run: StoredRun) -> Table:
         ["Design", f"{method}, batch {design.batch}, lookahead {design.lookahead}, quantity {design.quantity}"],
         ["Stop rule", ", ".join(limits)],
     ]
+    if run.audit.started:
+        rows.append(["Started", text.moment(run.audit.started)])
     if pf := result["pf"]:
         sampling = text.percent(pf["sampling_cov"])
         rows.append(["Standard deviation of pf", f"{text.probability(pf['std'])}; sampling alone: {sampling} of pf"])
@@ -228,7 +213,7 @@ def provenance(run: StoredRun) -> Table:
     if form := result.get("form"):
         rows.append(["First-order estimate", f"{text.probability(form['pf'])}, beta {text.beta(form['beta'])}"])
     rows.append(["Versions", ", ".join(f"{name} {version}" for name, version in run.versions.items())])
-    return _table("How the run was made", ["Item", "Value"], rows)
+    return table_of("How the run was made", ["Item", "Value"], rows)
 
 
 def staleness(run: StoredRun) -> str:

@@ -1,16 +1,19 @@
 """The summary in a terminal. Every string goes in as rich Text, so none is read as markup."""
 
+from collections.abc import Sequence
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sbed.report import tables
+from sbed.report import modes, sweep, tables
 from sbed.report.answer import answer_of
+from sbed.report.comparison import compare, labelled
 from sbed.store.reading import StoredRun
 
-COLOURS = {"good": "green", "bad": "red", "neutral": "blue", "open": "yellow"}
-MOST_ROWS = 8
+COLOURS = {"good": "green", "bad": "red", "neutral": "default", "open": "yellow"}
+MOST_ROWS, MOST_COMPARED = 8, 40
 
 
 def print_summary(run: StoredRun, console: Console, *, full: bool = False) -> None:
@@ -36,19 +39,26 @@ def print_summary(run: StoredRun, console: Console, *, full: bool = False) -> No
     if full:
         if staleness := tables.staleness(run):
             console.print(Text(f"\n{staleness}"))
-        for table in (tables.modes_in_brief(run), tables.uncertainty(run), tables.next_experiments(run)):
+        curve = sweep.points(run)
+        _print_table(curve, console, len(curve.rows))
+        for table in (modes.in_brief(run), tables.uncertainty(run), tables.next_experiments(run)):
             _print_table(table, console)
 
 
-def _print_table(table: tables.Table, console: Console) -> None:
+def print_comparison(runs: Sequence[StoredRun], console: Console) -> None:
+    for table in compare(labelled(runs)):
+        _print_table(table, console, MOST_COMPARED)
+
+
+def _print_table(table: tables.Table, console: Console, most: int = MOST_ROWS) -> None:
     if not table:
         return
     console.print(Text(f"\n{table.title}", style="bold"))
     grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, header_style="dim")
     for heading in table.header:
         grid.add_column(Text(heading), overflow="fold")
-    for row in table.rows[:MOST_ROWS]:
+    for row in table.rows[:most]:
         grid.add_row(*map(Text, row))
     console.print(grid)
-    if len(table.rows) > MOST_ROWS:
-        console.print(Text(f"and {len(table.rows) - MOST_ROWS} more"))
+    if len(table.rows) > most:
+        console.print(Text(f"and {len(table.rows) - most} more"))

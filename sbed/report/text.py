@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 # Control characters would drive a terminal or break an SVG file, and direction overrides would reorder figures.
 _ESCAPE_SEQUENCE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
@@ -38,11 +38,30 @@ def probability(value: float | None) -> str:
 
 def target(value: float) -> str:
     """A probability that the user chose, with the digits they gave it."""
+    if float(f"{value:.11g}") != float(f"{value:.14g}"):  # it follows from a reliability index
+        return probability(value)
     return f"{value:.10g}" if value >= 0.1 else _short_exponent(re.sub(r"\.?0*e", "e", f"{value:.9e}"))
 
 
 def beta(value: float | None) -> str:
     return MISSING if value is None else f"{value:.2f}"
+
+
+def interval(estimate: Mapping[str, float]) -> str:
+    return f"{probability(estimate['lower'])} to {probability(estimate['upper'])}"
+
+
+def with_interval(estimate: Mapping[str, float]) -> str:
+    return f"{probability(estimate['mean'])} ({interval(estimate)})"
+
+
+def factor(value: float | None) -> str:
+    return MISSING if value is None else f"{value:.2f}" if 0.1 < value < 100 else number(value, 3)
+
+
+def moment(stamp: str) -> str:
+    """A journal's time, to the minute."""
+    return plain(f"{stamp[:10]} {stamp[11:16]} UTC") if stamp else ""
 
 
 def percent(share: float | None) -> str:

@@ -1,5 +1,6 @@
 """Checksums of a user's own files, to notice when they change under a run."""
 
+import hashlib
 import os
 import zlib
 from contextlib import suppress
@@ -13,7 +14,7 @@ from sbed.problem.types import KnownNode, Problem
 SCRIPTS = (".py", ".sh", ".m", ".jl", ".r", ".pl")  # any other argument may be a log that the solver writes
 
 
-def fingerprint(runner: Runner, folder: Path) -> str | None:
+def _files(runner: Runner, folder: Path) -> list[Path]:
     if isinstance(runner, PythonFunction):
         files = [folder / runner.file]
     elif isinstance(runner, CommandRun):
@@ -23,12 +24,26 @@ def fingerprint(runner: Runner, folder: Path) -> str | None:
         scripts = [argument for argument in runner.command if argument.lower().endswith(SCRIPTS)]
         files += [folder / script.replace("{spec_dir}", str(folder)) for script in scripts]
     else:
-        return None
+        return []
+    return list(filter(os.path.isfile, files))
+
+
+def fingerprint(runner: Runner, folder: Path) -> str | None:
     checksum = None
-    for file in filter(os.path.isfile, files):
+    for file in _files(runner, folder):
         with suppress(OSError):
             checksum = zlib.crc32(file.read_bytes().replace(b"\r\n", b"\n"), checksum or 0)
     return None if checksum is None else f"{checksum:08x}"
+
+
+def file_checksums(runner: Runner, folder: Path) -> dict[str, str]:
+    """SHA-256 by path from the spec's folder, as a person can check it."""
+    checksums = {}
+    for file in _files(runner, folder):
+        with suppress(OSError):
+            name = file.relative_to(folder) if file.is_relative_to(folder) else file
+            checksums[name.as_posix()] = hashlib.sha256(file.read_bytes()).hexdigest()
+    return checksums
 
 
 def node_fingerprints(problem: Problem) -> dict[str, str | None]:

@@ -9,6 +9,7 @@ from typing import Any
 from sbed.problem.records import Choice, Observation
 from sbed.problem.status import Status
 from sbed.problem.types import Problem
+from sbed.store.audit import Audit, audit
 from sbed.store.errors import Refused
 from sbed.store.files import read_json
 from sbed.store.history import History
@@ -33,6 +34,10 @@ class StoredRun:
     def iterations(self) -> list[dict[str, Any]]:
         found = (read_iteration(self.folder, self.history, index) for index in range(self.history.index + 1))
         return [iteration for iteration in found if iteration]
+
+    @cached_property
+    def audit(self) -> Audit:
+        return audit(read_journal(self.folder / JOURNAL).records)
 
     @cached_property
     def details(self) -> dict[str, Any] | None:

@@ -42,7 +42,7 @@ def test_only_a_verdict_settles_a_target(made_up_run, status):
 
 def test_an_exceeded_target_gives_the_chance_of_being_above_it(made_up_run):
     answer = answer_of(made_up_run("target_exceeded", more_spec=TARGET, verdict={"probability_met": 0.004}))
-    assert dict(answer.facts)["Target"] == "2.5e-3: exceeded; 99.6% chance to be above it (99% needed)"
+    assert dict(answer.facts)["Target"] == "2.5e-3: not met; 99.6% chance to be above it (99% needed)"
 
 
 def test_finding_no_failure_is_not_called_safe(made_up_run):
@@ -95,7 +95,8 @@ def test_the_advised_setting_is_valid_and_lifts_the_limit(made_up_run, tmp_path,
 def test_numbers_read_back_to_their_stated_digits(value, sign):
     assert float(text.number(sign * value, 4)) == pytest.approx(sign * value, rel=5.01e-4, abs=0)
     assert float(text.probability(min(value, 1))) == pytest.approx(min(value, 1), rel=5.01e-3, abs=0)
-    assert float(text.target(min(value, 1))) == pytest.approx(min(value, 1), rel=1e-9, abs=0)
+    typed = float(f"{min(value, 1):.9g}")
+    assert float(text.target(typed)) == pytest.approx(typed, rel=1e-12, abs=0)
 
 
 def test_rounding_never_claims_certainty():

@@ -60,8 +60,24 @@ def test_long_unbroken_text_does_not_overflow(browser, made_up_run):
 def test_the_page_of_a_real_run(browser, tmp_path, problem, most):
     run = sbed.run(PROBLEMS / f"{problem}.yaml", tmp_path / "run", overrides={"stop.max_experiments": most})
     page = (run.folder / "report.html").read_text(encoding="utf-8")
-    for part in ("Mode 1:", "leave one out", "The red region fails"):
+    for part in ("mode 1:", "leave one out", "The red region fails"):
         assert part in page
     assert "Where the uncertainty lies" in page or "rp107" in problem  # a plane, which the surrogate may fit exactly
     assert "n/a" not in re.sub(r'src="[^"]*"', "", page)
     check_page(browser, run.folder / "report.html")
+
+
+def test_a_long_run_stays_short_and_legible_on_a_phone_and_is_printed_whole(browser, made_up_run):
+    run = made_up_run(amount=176, warnings=["Mind the gap"])
+    write_reports(run)
+    page = browser.new_page(viewport={"width": 390, "height": 800})
+    page.goto((run.folder / "report.html").as_uri())
+    assert page.evaluate("document.documentElement.scrollHeight") < 7000
+    for words in ("Mind the gap", "Failure means", "Governing mode"):
+        assert page.get_by_text(words).bounding_box()["y"] < 780
+    assert page.locator("#history img").evaluate("image => image.width / image.naturalWidth") > 0.85
+    last = page.get_by_role("cell", name="176", exact=True, include_hidden=True)
+    assert not last.is_visible()
+    page.emulate_media(media="print")
+    assert last.evaluate("cell => cell.checkVisibility()")
+    page.close()

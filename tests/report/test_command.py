@@ -52,7 +52,7 @@ def test_an_undecided_run_advises_a_command_that_decides_it(tmp_path):
     (advice,) = [line for line in (folder / "report.md").read_text(encoding="utf-8").splitlines() if "sbed res" in line]
 
     assert CliRunner().invoke(cli, shlex.split(advice)[1:]).exit_code == 0
-    assert "**Converged.**" in (folder / "report.md").read_text(encoding="utf-8")
+    assert "**No verdict: no target was set.**" in (folder / "report.md").read_text(encoding="utf-8")
 
 
 def test_a_folder_that_holds_no_run_is_refused(tmp_path):

@@ -12,7 +12,7 @@ from markdown_it import MarkdownIt
 from rich.console import Console
 
 from sbed.problem.records import Choice
-from sbed.report import tables
+from sbed.report import modes
 from sbed.report.markdown import render_markdown
 from sbed.report.page import render_page
 from sbed.report.plots.belief import belief_plots
@@ -44,7 +44,7 @@ def test_every_view_opens_with_the_same_answer(made_up_run):
         for part in ("Bracket", "Undecided", "2.00e-3", "2.88", "A rule said so", "Mind the gap", "sbed resume"):
             assert part in opening
     assert re.findall(r'<section id="(\w+)"', page) == ["answer", "history", "modes", "unknown", "trust", "record"]
-    assert len(pictures(page)) == 6
+    assert len(pictures(page)) == 7
     assert render_page(run) == page
 
 
@@ -86,9 +86,9 @@ def test_old_details_are_marked_and_missing_numbers_are_skipped(made_up_run):
 
 
 def test_modes_come_largest_first_in_the_users_units(made_up_run):
-    first, second = tables.design_points(made_up_run())
-    assert (first.title, second.title) == ("Mode 1: 75% of pf, beta 2.80", "Mode 2: 25% of pf, beta 3.10")
-    assert first.rows == (("load", "19.5 kN", "70%"), ("error", "0.8", "20%"), ("width", "29.25 mm", "10%"))
+    first, second = modes.in_full(made_up_run())
+    assert (first.title, second.title) == ("mode 1: 75% of pf", "mode 2: 25% of pf")
+    assert first.points[0].rows == (("load", "19.5 kN", "70%"), ("error", "0.8", "20%"), ("width", "29.25 mm", "10%"))
 
 
 def test_the_history_shows_the_target_and_each_experiment(made_up_run):

@@ -11,11 +11,12 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from sbed.report import text
-from sbed.report.plots.canvas import BLUE, GREY, INK, MOST_VECTOR_POINTS, RED, add_axes
+from sbed.report.plots.canvas import BLUE, GREY, INK, MOST_VECTOR_POINTS, NARROW, RED, add_axes, set_sides, tick_room
 from sbed.report.tables import assignments, label_of, unit_of
 from sbed.store.reading import StoredRun
 
-SIZE = (4.1, 3.3)
+SIZE = (NARROW, 3.3)
+MOST_LABELLED = 8  # of the results that lie outside their intervals
 SHADES = LinearSegmentedColormap.from_list("sbed", ["#fcfcfc", "#aeb4ba"])
 
 
@@ -45,12 +46,21 @@ def _label(run: StoredRun, name: str) -> str:
     return text.shorten(label_of(run.problem, name), 32)
 
 
-def _new_axes(right: float = 0.15) -> tuple[Figure, Axes]:
+def _new_axes() -> tuple[Figure, Axes]:
     figure = Figure(figsize=SIZE)
-    return figure, add_axes(figure, 0.75, 0.5, right, 0.42)
+    return figure, add_axes(figure, 0.75, 0.5, 0.15, 0.42)
 
 
-def _legend(figure: Figure) -> None:
+def _finish(figure: Figure) -> None:
+    """The legend, and margins that hold the tick labels. A second axes is a colour scale."""
+    axes, *scales = figure.axes
+    right = 0.25
+    for scale in scales:
+        room = tick_room(scale.yaxis)
+        set_sides(scale, SIZE[0] - room - 0.1, room)
+        right = room + 0.2
+    set_sides(axes, tick_room(axes.yaxis), right)
+    axes.locator_params(axis="x", nbins=3 if scales else 4)
     figure.legend(loc="upper right", ncols=5, fontsize=8.5, bbox_to_anchor=(0.99, 1.0))
 
 
@@ -65,10 +75,18 @@ def _leave_one_out(run: StoredRun, name: str, loo: Mapping[str, Any]) -> Plot:
         if chosen.any():
             axes.vlines(observed[chosen], lower[chosen], upper[chosen], color=colour, alpha=0.4, lw=1, rasterized=many)
             axes.plot(observed[chosen], mean[chosen], marker, color=colour, markersize=3, label=label, rasterized=many)
+    misses = np.abs(observed - mean) / np.maximum(upper - lower, 1e-300)
+    outliers = [index for index in np.argsort(-misses) if not inside[index]] if loo.get("labels") else []
+    labels = [text.plain(loo["labels"][index]) for index in outliers]
+    for index, label in zip(outliers[:MOST_LABELLED], labels, strict=False):
+        place, short = (observed[index], mean[index]), label.removeprefix("experiment ")
+        axes.annotate(text.shorten(short, 20), place, (4, -9), textcoords="offset points", color=RED, fontsize=8.5)
     axes.set_xlabel(f"Observed {_label(run, name)}")
     axes.set_ylabel("Predicted from the others")
-    _legend(figure)
+    _finish(figure)
     caption = f"{inside.sum()} of {len(observed)} results lie inside the 95% interval predicted without them."
+    if labels:
+        caption += f" Outside, the furthest first: {text.listing(labels, MOST_LABELLED)}."
     # Two standard errors below 95%: more misses than chance explains.
     if inside.mean() < 0.95 - 2 * np.sqrt(0.95 * 0.05 / len(observed)):
         caption += " That is too few: this surrogate is overconfident in places."
@@ -92,7 +110,7 @@ def _experiments(run: StoredRun, name: str, inputs: list[str]) -> tuple[NDArray[
 
 def _surface(run: StoredRun, name: str, surface: Mapping[str, Any]) -> Plot:
     inputs, fixed = surface["inputs"], surface.get("fixed") or {}
-    figure, axes = _new_axes(right=0.15 if len(inputs) == 1 else 0.85)
+    figure, axes = _new_axes()
     results, failures = _experiments(run, name, inputs)
     g = _array(surface.get("limit_state") or np.full_like(_array(surface["mean"]), np.nan))
     (_draw_curve if len(inputs) == 1 else _draw_map)(run, axes, name, surface, g)
@@ -111,7 +129,7 @@ def _surface(run: StoredRun, name: str, surface: Mapping[str, Any]) -> Plot:
         place = axes.transData if len(inputs) == 2 else axes.get_xaxis_transform()
         axes.plot(x, y, "x", color=RED, markersize=4, label="no result", transform=place)
     axes.set_xlabel(_label(run, inputs[0]))
-    _legend(figure)
+    _finish(figure)
 
     sentences = []
     if fixed:
@@ -164,7 +182,7 @@ def _parameter(run: StoredRun, name: str, parameter: Mapping[str, Any]) -> Plot:
     axes.set_yticks([])
     axes.set_xlabel(_label(run, name))
     axes.set_ylabel("Density")
-    _legend(figure)
+    _finish(figure)
     mean, lower, upper = (text.number(parameter[key], 4) for key in ("mean", "lower", "upper"))
     caption = (
         f"The posterior mean is {mean} {unit_of(run.problem, name)}".strip()

@@ -1,17 +1,15 @@
 """The estimate against what had been spent, above a strip that marks each experiment by its kind."""
 
-import math
 from collections import defaultdict
 from itertools import accumulate
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
 
 from sbed.problem.records import Purpose
 from sbed.report import text
-from sbed.report.plots.canvas import BLUE, GREY, INK, MOST_VECTOR_POINTS, RED, add_axes
+from sbed.report.plots.canvas import BLUE, GREY, INK, MOST_VECTOR_POINTS, NARROW, RED, WIDE, add_axes, log_axis
 from sbed.store.reading import StoredRun
 
 MOST_DECADES = 4  # below the last interval's upper end; an early band can reach to zero
@@ -24,7 +22,7 @@ MARKS = {
 }
 
 
-def plot_history(run: StoredRun) -> Figure | None:
+def plot_history(run: StoredRun, *, narrow: bool = False) -> Figure | None:
     """None until there is an experiment and an estimate above zero."""
     quantity = "buffered" if run.problem.design.quantity == "buffered" else "pf"
     by_cost = run.result["cost"] > 0
@@ -36,18 +34,18 @@ def plot_history(run: StoredRun) -> Figure | None:
         return None
     spent = [entry["cost" if by_cost else "experiments"] for entry in iterations]
     decisions = list(dict.fromkeys(observation.choice.decision for observation in run.observations))
-    labels = [text.shorten(text.plain(name), 20) for name in decisions]
+    labels = [text.shorten(text.plain(name), 12 if narrow else 20) for name in decisions]
 
     left, strip_height = max(0.8, 0.2 + 0.075 * max(map(len, labels))), 0.06 + 0.2 * len(decisions)
-    figure = Figure(figsize=(7.6, 3.3 + strip_height))
-    axes = add_axes(figure, left, 0.58 + strip_height, 0.15, 0.35)
+    figure = Figure(figsize=(NARROW if narrow else WIDE, 3.3 + strip_height))
+    axes = add_axes(figure, left, 0.58 + strip_height, 0.15, 0.65 if narrow else 0.35)
     target = run.problem.stop.target
     marks = [target] if target else []
     smallest = np.nanmin(np.concatenate([lower[lower > 0], mean[mean > 0]]))
     last = max(mean[mean > 0][-1], upper[-1])
     bottom = min([max(smallest, last / 10**MOST_DECADES), *marks]) / 1.3
     top = max([np.nanmax(upper), np.nanmax(mean), *marks]) * 1.3
-    _log_axis(axes, bottom, top)
+    log_axis(axes, bottom, top)
     axes.plot(spent, mean.clip(bottom), color=BLUE, marker="o", markersize=4, markevery=[-1], label="estimate")
     axes.fill_between(spent, lower.clip(bottom), upper.clip(bottom), color=BLUE, alpha=0.18, lw=0, label="95% interval")
     axes.vlines(spent[-1], max(lower[-1], bottom), max(upper[-1], bottom), color=BLUE, lw=1)
@@ -63,21 +61,8 @@ def plot_history(run: StoredRun) -> Figure | None:
     end = max(spent[-1], run.result["cost"] if by_cost else len(run.observations))
     for each in (axes, strip):
         each.set_xlim(-0.015 * end, 1.02 * end)
-    figure.legend(loc="upper right", ncols=8, bbox_to_anchor=(0.99, 1.0))
+    figure.legend(loc="upper right", ncols=3 if narrow else 8, bbox_to_anchor=(0.99, 1.0))
     return figure
-
-
-def _log_axis(axes: Axes, bottom: float, top: float) -> None:
-    axes.set_yscale("log")
-    axes.set_ylim(bottom, top)
-    decades = math.log10(top / bottom)
-    powers = range(math.floor(math.log10(bottom)), math.ceil(math.log10(top)) + 1, math.ceil(decades / 7))
-    steps = (1,) if decades > 2.5 else (1, 2, 5) if decades > 0.8 else (1, 1.5, 2, 3, 4, 5, 6, 8)
-    ticks = [tick for power in powers for step in steps if bottom <= (tick := step * 10.0**power) <= min(top, 1)]
-    axes.set_yticks(ticks, [text.target(tick) for tick in ticks])
-    axes.yaxis.set_minor_locator(NullLocator())
-    axes.grid(axis="y", color="#e3e7eb", lw=0.7)
-    axes.set_axisbelow(True)
 
 
 def _mark_experiments(strip: Axes, run: StoredRun, decisions: list[str], by_cost: bool) -> None:

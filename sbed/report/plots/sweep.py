@@ -1,0 +1,63 @@
+"""The failure probability over a swept constant, for one run or several."""
+
+from collections.abc import Mapping
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from sbed.report import text
+from sbed.report.plots.canvas import BLUE, GREY, INK, NARROW, RED, WIDE, add_axes, log_axis
+from sbed.store.reading import StoredRun
+
+COLOURS = (BLUE, "#b26a00", "#1b6b3a", "#6b3fa0", GREY, "#00838f")
+FLOOR = 1e-2  # of the target, or of 1e-4: the axis reaches this far down
+GEOMETRIC = 100  # the ratio of a range's ends from which its axis is logarithmic
+
+
+def plot_sweeps(runs: Mapping[str, StoredRun], *, narrow: bool = False) -> Figure:
+    """By label. They sweep the same constant."""
+    figure = Figure(figsize=(NARROW, 3.2) if narrow else (WIDE, 2.9))
+    axes = add_axes(figure, 0.75, 0.5, 0.15, 0.55 if narrow else 0.35)
+    curves: dict[str, tuple[Mapping[str, Any], str]] = {}
+    for label, run in runs.items():
+        sweep = run.result["sweep"]
+        if len(runs) > 1:
+            curves[text.shorten(label, 24)] = sweep, "pf"
+        elif sweep["renewed"]:
+            kinds = sorted(("cumulative", "annual"), key=lambda kind: kind != sweep["judge"])
+            curves |= {kind: (sweep, kind) for kind in kinds}
+        else:
+            curves["pf, with its 95% band"] = sweep, "pf"
+    targets = sorted({run.problem.stop.target for run in runs.values() if run.problem.stop.target})
+    shown = [point[key] for sweep, key in curves.values() for point in sweep["points"]]
+    top = max([*(each["upper"] for each in shown), *targets, 1e-20])
+    least = min([each["lower"] for each in shown] + targets)
+    bottom = max(least, FLOOR * min([*targets, top, 1e-4])) / 1.5
+    log_axis(axes, bottom, 1.5 * top)
+    for (label, (sweep, key)), colour in zip(curves.items(), cycle(COLOURS)):
+        x = [point["value"] for point in sweep["points"]]
+        mean, lower, upper = (
+            np.array([point[key][end] for point in sweep["points"]]).clip(bottom / 10)
+            for end in ("mean", "lower", "upper")
+        )
+        axes.fill_between(x, lower, upper, color=colour, alpha=0.22, lw=0)
+        axes.plot(x, mean, color=colour, label=label)
+        if key in ("pf", sweep["judge"]) and (pf := np.interp(sweep["stated"], x, mean)) > bottom:
+            axes.plot(sweep["stated"], pf, "o", color=colour, markersize=5)
+    if x[0] > 0 and x[-1] >= GEOMETRIC * x[0] and not sweep["renewed"]:
+        axes.set_xscale("log")
+        axes.minorticks_off()
+        axes.xaxis.set_major_formatter(lambda value, _: text.number(value))
+    for target in targets:
+        axes.axhline(target, color=RED, linestyle="--", lw=1.2, label=f"target {text.target(target)}")
+    for crossing in sweep.get("crossings", ()) if len(runs) == 1 else ():
+        axes.vlines(crossing["value"], bottom, targets[0], color=INK, lw=0.8, linestyle=":")
+        rise = (4, -12) if crossing["met"] == "below" else (4, 4)
+        place = (crossing["value"], targets[0])
+        axes.annotate(text.number(crossing["value"]), place, rise, textcoords="offset points", color=INK)
+    axes.set_xlabel(text.shorten(sweep["over"], 32))
+    axes.set_ylabel("Failure probability")
+    figure.legend(loc="upper right", ncols=2 if narrow else 5, bbox_to_anchor=(0.99, 1.0))
+    return figure
