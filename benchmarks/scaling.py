@@ -103,8 +103,8 @@ def sizes():
 
 def look_ahead():
     import torch
-
     from sbed.belief.surrogates.exact_gp import ExactGP, exact_algebra
+
     from sbed.belief.update import update
     from sbed.model.model import Model
     from sbed.numerics.sampling import generator, normal

@@ -10,7 +10,7 @@ from torch import Tensor
 from sbed.algorithm.state import Step
 from sbed.algorithm.summary import parameter_summaries, variables_at
 from sbed.belief.belief import Belief, stack
-from sbed.belief.evidence import node_rows
+from sbed.belief.dataset import node_rows
 from sbed.belief.parameters import Parameters
 from sbed.estimate.estimate import Estimate
 from sbed.model.model import Values

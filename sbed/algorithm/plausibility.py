@@ -7,6 +7,8 @@ from sbed.design.initial import fewest_results
 from sbed.numerics.sampling import FLOAT, generator
 from sbed.problem.records import Observation
 
+TYPED_DIGITS = 0.02  # of the results' spread; a surrogate that fits exactly would call a last digit a surprise
+
 
 def _has_a_scale(belief: Belief, name: str) -> bool:
     node = belief.problem.unknown_nodes[name]
@@ -24,11 +26,12 @@ def surprise(belief: Belief, observation: Observation) -> float | None:
             distances.append(abs(value - float(expected.mean())) / max(float(expected.std()), 1e-300))
         elif name in belief.surrogates and _has_a_scale(belief, name):
             surrogate = belief.surrogates[name]
-            mean, std = surrogate.predict(stack(inputs, belief.problem.nodes[name].inputs))
+            at = surrogate.predict(stack(inputs, belief.problem.nodes[name].inputs))
+            score = at.score(surrogate.outputs.latent(torch.tensor(value, dtype=FLOAT)))
             noise = None if observation.noise is None else torch.tensor(observation.noise, dtype=FLOAT)
-            # A surrogate that fits exactly would call the last digits of a typed result a surprise.
-            least = 0.02 * surrogate.y.std(1, keepdim=True, correction=0)
-            spread = (std.square() + surrogate.noise_variance(mean, noise) + least.square()).sqrt()
-            gaps = (surrogate.outputs.latent(torch.tensor(value, dtype=FLOAT)) - mean).abs() / spread
+            error = surrogate.noise_variance(at.latent()[surrogate.layout.member], noise)[score.process[:, 0]]
+            least = TYPED_DIGITS * surrogate.y.std(1, keepdim=True, correction=0)
+            gaps = score.z.abs() * score.std * (score.std.square() + error + least.square()).rsqrt()
+            gaps = gaps * (at.value() != value)  # on a plateau it is what was expected
             distances.append(float(gaps.median()))
     return min(max(distances), 1e12) if distances else None

@@ -2,9 +2,9 @@
 
 from dataclasses import dataclass
 
+from sbed.belief.surrogates.ensemble import EnsembleFitter
 from sbed.belief.surrogates.fitter import SurrogateFitter
 from sbed.belief.surrogates.maximum_likelihood import MaximumLikelihood
-from sbed.belief.surrogates.piecewise import EnsembleFitter
 from sbed.belief.update import BeliefFitter
 from sbed.design.acquisition.batch import Acquisition
 from sbed.design.acquisition.criterion import criterion_named

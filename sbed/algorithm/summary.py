@@ -1,5 +1,6 @@
 """An iteration's figures and log, as plain data."""
 
+import math
 from collections import Counter
 from collections.abc import Sequence
 from statistics import NormalDist
@@ -103,19 +104,30 @@ def log(belief: Belief, options: Sequence[Option]) -> dict[str, Any]:
         }
         for option in options
     }
-    surrogates = {}
-    for name, surrogate in belief.surrogates.items():
-        spread = surrogate.inputs.spread
-        lengths = median_along(surrogate.kernel.lengthscale, 0)[: len(spread)] * spread
-        unit = median_along(surrogate.outputs.slope(surrogate.outputs.output(surrogate.y)), 1)
-        surrogates[name] = {
-            "results": len(surrogate.x),
-            "kernels": dict(Counter(surrogate.kinds)),
-            "lengthscale": dict(zip(belief.problem.nodes[name].inputs, lengths.tolist(), strict=True)),
-            "variance": float((surrogate.kernel.amplitude * unit.square()).median()),
-            "warped": not surrogate.outputs.straight,
-            "jumps": surrogate.jumps,
-        }
-        if any(decision.noise is None and name in decision.evaluate for decision in belief.evaluations):
-            surrogates[name]["noise"] = float((surrogate.learned_noise[:, 0].sqrt() * unit).median())
+    surrogates = {name: _surrogate_log(belief, name) for name in belief.surrogates}
     return {"scores": scores, "surrogates": surrogates, "parameters": parameter_summaries(belief)}
+
+
+def _surrogate_log(belief: Belief, name: str) -> dict[str, Any]:
+    """Hyperparameters in the user's units, as the middle member has them for the branch with the most results."""
+    surrogate, inputs = belief.surrogates[name], belief.problem.nodes[name].inputs
+    processes, resolution, main = surrogate.processes, surrogate.resolution, surrogate.owner.mode(1).values
+    unit, lengthscale = median_along(surrogate.outputs.slope(surrogate.data.y), 1), processes.kernel.lengthscale
+    lengths = [] if lengthscale is None else (median_along(lengthscale[main], 0) * processes.inputs.spread).tolist()
+    entry = {
+        "results": len(surrogate.x),
+        "kernels": dict(Counter(surrogate.kinds)),
+        "lengthscale": dict(zip(inputs, lengths, strict=False)),
+        "variance": float((processes.kernel.amplitude[main] * unit.square()).median()),
+        "warped": not surrogate.outputs.straight,
+        "jumps": surrogate.jumps,
+        "branches": surrogate.branches,
+        "plateaus": [value for value in (resolution.floor, resolution.ceiling) if math.isfinite(value)],
+        "rounding": resolution.step or None,
+    }
+    if surrogate.is_noisy or any(
+        decision.noise is None and name in decision.evaluate for decision in belief.evaluations
+    ):
+        variance = surrogate.scatter if surrogate.is_noisy else surrogate.learned_noise
+        entry["noise"] = float((variance[main, 0].sqrt() * unit).median())
+    return entry

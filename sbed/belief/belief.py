@@ -114,12 +114,17 @@ class Belief:
     def epistemic_dimension(self) -> int:
         return self.parameters.count + len(self.surrogates)
 
-    def broken(self, values: Mapping[str, Tensor], unsafe: bool) -> Tensor:
-        """The chance that a point lies where a solver breaks, among the decisions with this meaning of a failure."""
+    @cached_property
+    def collapses(self) -> dict[str, Surrogate]:
+        """By decision: a surrogate that is positive where its experiments fail, if that means a failed structure."""
+        return {name: each.edge for name, each in self.classifiers.items() if each.unsafe and each.edge}
+
+    def broken(self, values: Mapping[str, Tensor]) -> Tensor:
+        """The chance that a point lies where a solver fails and that says nothing of the structure."""
         chance = torch.zeros((), dtype=FLOAT)
-        for name, breakdown in self.classifiers.items():
-            if breakdown.unsafe == unsafe:
-                chance = chance.maximum(breakdown.chance(stack(values, self.problem.decisions[name].inputs)))
+        for name, classifier in self.classifiers.items():
+            if not classifier.unsafe:
+                chance = chance.maximum(classifier.chance(stack(values, self.problem.decisions[name].inputs)))
         return chance
 
     def noise(self, decision: Decision, inputs: Mapping[str, Tensor]) -> Tensor | None:
@@ -127,7 +132,7 @@ class Belief:
 
     def fantasize(self, choices: Sequence[Choice]) -> "Belief":
         """As if the chosen experiments had come back with no surprise."""
-        surrogates, parameters = dict(self.surrogates), self.parameters
+        surrogates, classifiers, parameters = dict(self.surrogates), dict(self.classifiers), self.parameters
         for choice in choices:
             decision = self.problem.decisions[choice.decision]
             inputs = {name: torch.tensor([value], dtype=FLOAT) for name, value in choice.inputs.items()}
@@ -136,4 +141,7 @@ class Belief:
                 parameters = parameters.fantasize(decision.measure, 0.0 if noise is None else float(noise))
             for name in surrogates.keys() & set(decision.evaluate):
                 surrogates[name] = surrogates[name].fantasize(stack(inputs, self.problem.nodes[name].inputs), noise)
-        return replace(self, surrogates=surrogates, parameters=parameters) if choices else self
+            if edge := self.collapses.get(decision.name) and classifiers[decision.name].edge:
+                edge = edge.fantasize(stack(inputs, decision.inputs), torch.zeros((), dtype=FLOAT))
+                classifiers[decision.name] = replace(classifiers[decision.name], edge=edge)
+        return replace(self, surrogates=surrogates, classifiers=classifiers, parameters=parameters) if choices else self

@@ -1,6 +1,8 @@
 """Where a set of inputs is likely to be: their scale, and a map to independent standard normal coordinates."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import torch
@@ -10,6 +12,12 @@ from sbed.numerics.sampling import FLOAT
 
 SCORES = torch.linspace(-9.0, 9.0, 73, dtype=FLOAT)
 _LOW, _MIDDLE, _HIGH = 28, 36, 44  # the scores -2, 0 and 2
+
+MOST_BEND = 1.2  # of a lognormal law; that is a coefficient of variation of 1.8
+SKEWED = 0.04  # a smaller bend is not worth making
+CLEAR_OF_ZERO = (1e-3, 0.45)  # spreads over the centre at which an input is taken to its logarithm
+UNCORRELATED, LEAST_VARIANCE = 0.1, 0.01  # of the normal scores, as a sample of a few hundred shows them
+CLIPPED_SCORE = 4.0  # so that one far sample does not decide a correlation
 
 
 def interpolate(x: Tensor, knots: Tensor, values: Tensor) -> Tensor:
@@ -23,7 +31,7 @@ def interpolate(x: Tensor, knots: Tensor, values: Tensor) -> Tensor:
 
 def _shifted_lognormal(low: Tensor, middle: Tensor, high: Tensor) -> tuple[Tensor, Tensor]:
     """The bend and spread of middle + spread · (exp(bend · score) - 1) / bend through the scores -2, 0 and 2."""
-    bend = (0.5 * ((high - middle) / (middle - low)).log()).nan_to_num(0.0).clamp(-1.2, 1.2)
+    bend = (0.5 * ((high - middle) / (middle - low)).log()).nan_to_num(0.0).clamp(-MOST_BEND, MOST_BEND)
     bend = torch.where(bend.abs() < 1e-6, 1e-6, bend)
     return bend, (high - low) * bend / (2 * torch.sinh(2 * bend))
 
@@ -43,6 +51,7 @@ def sample_quantiles(sample: Tensor, wide_sample: Tensor) -> Tensor:
 class InputSpace:
     quantiles: Tensor  # (d, G) each input's value at SCORES
     sample: Tensor | None = None  # (S, d) joint draws, where the inputs may depend on each other
+    steps: Mapping[int, Tensor] = field(default_factory=dict)  # by column: the only values that it takes, ascending
 
     @cached_property
     def centre(self) -> Tensor:
@@ -50,7 +59,10 @@ class InputSpace:
 
     @cached_property
     def _skew_and_spread(self) -> tuple[Tensor, Tensor]:
-        return _shifted_lognormal(self.quantiles[:, _LOW], self.centre, self.quantiles[:, _HIGH])
+        skew, spread = _shifted_lognormal(self.quantiles[:, _LOW], self.centre, self.quantiles[:, _HIGH])
+        for column, values in self.steps.items():  # even if one value has nearly all of the probability
+            skew[column], spread[column] = 0.0, max(float(spread[column]), float(values.diff().median()) / 2)
+        return skew, spread
 
     @cached_property
     def varies(self) -> Tensor:
@@ -62,10 +74,23 @@ class InputSpace:
 
     @cached_property
     def bend(self) -> Tensor:
-        """Towards normal space for a skewed input, the logarithm for one that stays clear of zero."""
+        """The logarithm for an input that stays clear of zero; otherwise towards normal space for a skewed one."""
         skew, relative = self._skew_and_spread[0], self.spread / self.centre
-        logarithmic = torch.where((relative.abs() < 0.21) & (relative.abs() > 1e-3), relative, 0.0)
-        return torch.where(skew.abs() > 0.04, skew, logarithmic) * self.varies
+        clear = (relative.abs() > CLEAR_OF_ZERO[0]) & (relative.abs() < CLEAR_OF_ZERO[1])
+        return torch.where(clear, relative, torch.where(skew.abs() > SKEWED, skew, 0.0)) * self.varies
+
+    @property
+    def places(self) -> float:
+        """How many different points there are."""
+        varying = self.varies.nonzero()[:, 0].tolist()
+        return math.prod(len(self.steps[column]) if column in self.steps else math.inf for column in varying)
+
+    def snapped(self, x: Tensor) -> Tensor:
+        """With each stepped input of x (C, d) at the nearest value that it can take."""
+        x = x.clone()
+        for column, values in self.steps.items():
+            x[:, column] = values[torch.bucketize(x[:, column].contiguous(), (values[1:] + values[:-1]) / 2)]
+        return x
 
     def scores(self, x: Tensor) -> Tensor:
         """Each input's own normal score."""
@@ -80,12 +105,12 @@ class InputSpace:
         identity = torch.eye(len(self.centre), dtype=FLOAT)
         if self.sample is None or self.varies.sum() < 2:
             return identity[:, self.varies]
-        scores = self.scores(self.sample[self.sample.isfinite().all(1)]).clamp(-4.0, 4.0)
+        scores = self.scores(self.sample[self.sample.isfinite().all(1)]).clamp(-CLIPPED_SCORE, CLIPPED_SCORE)
         correlation = torch.corrcoef(scores.T).nan_to_num(0.0)
-        if (correlation - identity * self.varies).abs().max() < 0.1:
+        if (correlation - identity * self.varies).abs().max() < UNCORRELATED:
             return identity[:, self.varies]
         variances, axes = torch.linalg.eigh(correlation)
-        return (axes * variances.clamp_min(0.0).sqrt())[:, variances > 0.01]
+        return (axes * variances.clamp_min(0.0).sqrt())[:, variances > LEAST_VARIANCE]
 
     @property
     def rank(self) -> int:
@@ -93,6 +118,10 @@ class InputSpace:
 
     def coordinates(self, x: Tensor) -> Tensor:
         return self.scores(x) @ self._basis / self._basis.square().sum(0)
+
+    def directions(self, weights: Tensor) -> Tensor:
+        """The unit vectors in coordinates along which sums of the scores with these weights (H, d) rise fastest."""
+        return torch.nn.functional.normalize(weights @ self._basis)
 
     def inputs(self, coordinates: Tensor) -> Tensor:
         return self.at_scores(coordinates @ self._basis.T)

@@ -8,7 +8,8 @@ import torch
 from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief, stack
-from sbed.belief.evidence import Dataset, measurement_rows, node_dataset
+from sbed.belief.dataset import Dataset, node_dataset
+from sbed.belief.evidence import measurement_rows
 from sbed.belief.failure_classifier import FailureClassifier
 from sbed.belief.input_space import SCORES, InputSpace, sample_quantiles
 from sbed.belief.parameters import Parameters
@@ -21,6 +22,9 @@ from sbed.problem.records import Observation
 from sbed.problem.types import Decision, Problem, UnknownNode
 
 SPACE_SAMPLES = 512  # pushed through the graph to find where an inner node lies
+LINEAR = 1e-6  # a second difference below this share of the first is round-off
+REPEATED = 0.02  # if this share of an input's samples repeat others, it takes some values only
+ROUND_DECIMALS = 6  # so it does if none of them has more
 
 
 def relevant_nodes(problem: Problem) -> list[UnknownNode]:
@@ -59,7 +63,8 @@ class BeliefFitter:
             if not len(data.y):
                 continue
             multiples, fitted[node.name] = _decorrelate(belief, node, data, fitted)
-            task = FitTask(fitted[node.name], space, node.surrogate, model.problem.limit_state.name == node.name)
+            level = None if multiples else _failing_level(belief, node, data, observations)
+            task = FitTask(fitted[node.name], space, node.surrogate, level, model.problem.folder)
             surrogate, start = self.surrogates.fit(task, starts.get(node.name, FitStart()), rng)
             belief = replace(
                 belief,
@@ -69,7 +74,7 @@ class BeliefFitter:
             )
         failing = {seen.choice.decision for seen in observations if seen.failed}
         classifiers = {
-            decision.name: _classifier(belief, decision, observations)
+            decision.name: _classifier(belief, decision, observations, rng)
             for decision in belief.evaluations
             if decision.name in failing and belief.can_place(decision.inputs)
         }
@@ -79,6 +84,24 @@ class BeliefFitter:
 def _prior_space(belief: Belief, names: Sequence[str]) -> InputSpace:
     """The prior's spread keeps the scale steady while the parameters are learned."""
     return input_space_of(replace(belief, parameters=Parameters.prior(belief.model)), names)
+
+
+def _failing_level(
+    belief: Belief, node: UnknownNode, data: Dataset, observations: Sequence[Observation]
+) -> float | None:
+    """The node's value at which g is zero with all else in the middle, if g is linear in it."""
+    model, middle = belief.model, float(data.y.median())
+    trials = middle + data.spread * torch.tensor([-1.0, 0.0, 1.0], dtype=FLOAT)
+
+    def typical(other: UnknownNode, x: Tensor) -> Tensor:
+        return node_dataset(other, observations).y.nanmedian()
+
+    parameters = belief.parameters.at(trials.new_zeros(1, belief.parameters.count))
+    values = model.variables(trials.new_zeros(1, model.dimension), parameters) | {node.name: trials}
+    low, g, high = model.limit_state(model.nodes(values, typical)).expand(3).tolist()
+    if not abs(high - 2 * g + low) < LINEAR * abs(high - low):
+        return None
+    return middle - 2 * g * data.spread / (high - low)
 
 
 def _decorrelate(
@@ -99,7 +122,9 @@ def _decorrelate(
     return dict(zip(earlier, multiples.tolist(), strict=True)), results.less(columns[:, :-1] @ multiples)
 
 
-def _classifier(belief: Belief, decision: Decision, observations: Sequence[Observation]) -> FailureClassifier:
+def _classifier(
+    belief: Belief, decision: Decision, observations: Sequence[Observation], rng: Generator
+) -> FailureClassifier:
     def places(failed: bool) -> Tensor:
         mine = [seen for seen in observations if seen.choice.decision == decision.name and seen.failed == failed]
         rows = [[seen.choice.inputs[name] for name in decision.inputs] for seen in mine]
@@ -112,7 +137,10 @@ def _classifier(belief: Belief, decision: Decision, observations: Sequence[Obser
         if set(inputs) == set(decision.inputs):
             worked.append(belief.surrogates[name].x[:, [inputs.index(source) for source in decision.inputs]])
     space = _prior_space(belief, decision.inputs)
-    return FailureClassifier(space, places(True), torch.cat(worked).unique(dim=0), decision.on_failure == "unsafe")
+    classifier = FailureClassifier(
+        space, places(True), torch.cat(worked).unique(dim=0), decision.on_failure == "unsafe"
+    )
+    return classifier.fitted(belief.members, rng)
 
 
 @lru_cache(maxsize=1024)
@@ -127,15 +155,40 @@ def input_space_of(belief: Belief, names: Sequence[str]) -> InputSpace:
     for name in problem.variables.keys() & set(names):
         if not problem.variables[name].law.names:
             exact[name] = _law_quantiles(problem.variables[name].law)
-    if problem.copula is None and exact.keys() >= set(names):
-        return InputSpace(torch.stack([exact[name].expand_as(SCORES) for name in names]))
-    points = even_normal(generator("chart"), SPACE_SAMPLES, belief.model.dimension + belief.parameters.count)
-    u, e = torch.cat([points, 2 * points]).tensor_split([belief.model.dimension], 1)
-    values = belief.model.variables(u, belief.parameters.at(e))
-    values = belief.nodes(values, belief.typical, problem.nodes.keys() & set(names))
-    sample, wide = stack(values, names).expand(len(u), -1).split(SPACE_SAMPLES)
-    quantiles = [
-        exact[name].expand_as(SCORES) if name in exact else sample_quantiles(sample[:, column], wide[:, column])
-        for column, name in enumerate(names)
-    ]
-    return InputSpace(torch.stack(quantiles), sample)
+    supports = {name: problem.laws[name].support for name in names if name in problem.laws}
+    steps = {
+        names.index(name): torch.tensor(values, dtype=FLOAT).unique() for name, values in supports.items() if values
+    }
+    sample = None
+    if problem.copula is not None or not exact.keys() >= set(names):
+        points = even_normal(generator("chart"), SPACE_SAMPLES, belief.model.dimension + belief.parameters.count)
+        u, e = torch.cat([points, 2 * points]).tensor_split([belief.model.dimension], 1)
+        values = belief.model.variables(u, belief.parameters.at(e))
+        values = belief.nodes(values, belief.typical, problem.nodes.keys() & set(names))
+        both = stack(values, names).expand(len(u), -1)
+        sample, wide = both.split(SPACE_SAMPLES)
+        for column, name in enumerate(names):
+            if name not in exact:
+                exact[name] = sample_quantiles(sample[:, column], wide[:, column])
+            if name in problem.nodes and name not in problem.unknown_nodes and _is_stepped(both[:, column]):
+                steps[column] = both[both[:, column].isfinite(), column].unique()
+                exact[name] = _stepped_quantiles(steps[column], sample[:, column])
+    quantiles = torch.stack([exact[name].expand_as(SCORES) for name in names])
+    return InputSpace(quantiles, sample, {column: values for column, values in steps.items() if len(values) > 1})
+
+
+def _is_stepped(values: Tensor) -> bool:
+    values = values[values.isfinite()]
+    repeated = len(values.unique()) < (1 - REPEATED) * len(values)
+    return repeated or bool(
+        len(values)
+        and (values.round(decimals=ROUND_DECIMALS) == values).all()
+        and values.abs().max() < 10**ROUND_DECIMALS
+    )
+
+
+def _stepped_quantiles(steps: Tensor, sample: Tensor) -> Tensor:
+    """Values that only the wide sample has shown lie in the far tails."""
+    quantiles = sample.nanquantile(torch.special.ndtr(SCORES), interpolation="nearest")
+    beyond = torch.special.ndtr(-SCORES.abs()) < 0.5 / SPACE_SAMPLES
+    return torch.where(beyond, torch.where(SCORES < 0, steps[0], steps[-1]), quantiles)

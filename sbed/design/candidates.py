@@ -1,7 +1,8 @@
 """Turning places into choices: within bounds, at a price that can be paid, by the cheapest decision."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import torch
 from torch import Tensor
@@ -12,6 +13,9 @@ from sbed.numerics.sampling import FLOAT
 from sbed.problem.records import Choice, Purpose
 from sbed.problem.types import Decision, Problem
 
+# No experiment is made where it would fail with these chances. A collapse is a result, so it may be sought.
+BREAKS, COLLAPSES = 0.6, 0.9
+
 
 def bounds_of(problem: Problem, decision: Decision) -> tuple[Tensor, Tensor]:
     """Where every node that the decision evaluates is valid, (d,) each."""
@@ -20,6 +24,22 @@ def bounds_of(problem: Problem, decision: Decision) -> tuple[Tensor, Tensor]:
         for name, (least, most) in zip(node.inputs, node.bounds, strict=True):
             low[name], high[name] = max(low[name], least), min(high[name], most)
     return torch.tensor(list(low.values()), dtype=FLOAT), torch.tensor(list(high.values()), dtype=FLOAT)
+
+
+def feasible_for(belief: Belief, decision: Decision) -> Callable[[Tensor], Tensor]:
+    """A map of any places (C, d) to near ones that lie within the bounds, with values that each input can take."""
+    problem, (low, high) = belief.problem, bounds_of(belief.problem, decision)
+    same = [space for name, space in belief.spaces.items() if problem.nodes[name].inputs == decision.inputs]
+    space = same[0] if same else input_space_of(belief, decision.inputs)
+    # A formula's range is known only from a sample, so that is no limit.
+    limited = torch.tensor([name in problem.laws and not problem.laws[name].names for name in decision.inputs])
+    least = torch.where(limited, space.quantiles[:, 0], -math.inf).clamp(low, high)
+    most = torch.where(limited, space.quantiles[:, -1], math.inf).clamp(low, high)
+    steps = {
+        column: values[(values >= low[column]) & (values <= high[column])] for column, values in space.steps.items()
+    }
+    space = replace(space, steps={column: values for column, values in steps.items() if len(values)})
+    return lambda x: space.snapped(x.clamp(least, most))
 
 
 def by_name(decision: Decision, x: Tensor) -> dict[str, Tensor]:
@@ -41,8 +61,8 @@ def workable(belief: Belief, decision: Decision, x: Tensor) -> Tensor:
     sound = x.isfinite().all(1) & (price > 0) & price.isfinite()
     if noise is not None:
         sound = sound & (noise >= 0) & noise.isfinite()
-    if breakdown := belief.classifiers.get(decision.name):
-        sound = sound & ~breakdown.tried(x) & (breakdown.chance(x) < 0.6)
+    if classifier := belief.classifiers.get(decision.name):
+        sound = sound & ~classifier.tried(x) & (classifier.chance(x) < (COLLAPSES if classifier.unsafe else BREAKS))
     return sound
 
 

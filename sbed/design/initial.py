@@ -8,9 +8,10 @@ import torch
 from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
-from sbed.belief.evidence import node_rows
+from sbed.belief.dataset import node_rows
+from sbed.belief.input_space import InputSpace
 from sbed.belief.update import input_space_of
-from sbed.design.candidates import bounds_of, cheapest_decision, choice_at, workable
+from sbed.design.candidates import bounds_of, cheapest_decision, choice_at, feasible_for, workable
 from sbed.design.progress import Progress
 from sbed.numerics.sampling import FLOAT, directions, generator, latin_hypercube, normal
 from sbed.problem.graph import ancestors
@@ -24,8 +25,17 @@ def fewest_results(node: UnknownNode) -> int:
 
 
 def untested(belief: Belief, observations: Sequence[Observation]) -> list[str]:
-    nodes = [belief.problem.unknown_nodes[name] for name in belief.spaces]
-    return [node.name for node in nodes if len(node_rows(node, observations)) < fewest_results(node)]
+    nodes = [(belief.problem.unknown_nodes[name], space) for name, space in belief.spaces.items()]
+    return [
+        node.name
+        for node, space in nodes
+        if len(node_rows(node, observations)) < _possible(fewest_results(node), space)
+    ]
+
+
+def _possible(count: int, space: InputSpace) -> int:
+    """Stepped inputs may not have that many different places."""
+    return int(min(count, space.places)) if space.steps else count
 
 
 @dataclass(frozen=True)
@@ -35,6 +45,7 @@ class InitialDesign(ABC):
     spares: int = 512  # points that replace those that fail
     spare_radii: tuple[float, ...] = (0.6, 0.3, 0.8, 0.45)  # nearer the middle, where a solver is likelier to work
     spares_looked_at: int = 64  # for a place that has a price and is not known to break
+    rare_reach: float = 4.0  # times as far as the spares
     fold: float = 0.1  # of the way by which a point overshoots a bound; clipping would pile them up
 
     @abstractmethod
@@ -68,6 +79,7 @@ class InitialDesign(ABC):
         problem, choices = belief.problem, list[Choice]()
         evaluated = [name for name in belief.spaces if any(name in d.evaluate for d in belief.evaluations)]
         have = {name: len(node_rows(problem.unknown_nodes[name], progress.observations)) for name in evaluated}
+        wanted = {name: _possible(wanted[name], belief.spaces[name]) for name in have}
         lacking = {name: wanted[name] - count for name, count in have.items() if count < wanted[name]}
         decisions = {name: decision for name in lacking if (decision := cheapest_decision(belief, name))}
         # A decision with several outputs goes first, since it starts the others' nodes too.
@@ -98,20 +110,24 @@ class InitialDesign(ABC):
             x[0] = self.first_point(belief, decision, x[0])
         low, high = bounds_of(belief.problem, decision)
         x = torch.where(x < low, low + self.fold * (low - x), torch.where(x > high, high - self.fold * (x - high), x))
-        return x.clamp(low, high)
+        x = feasible_for(belief, decision)(x)
+        if not space.steps:
+            return x
+        # Stepped inputs repeat places, and their rare values lie in the far tails.
+        far = feasible_for(belief, decision)(space.inputs(self.rare_reach * spare))
+        return torch.tensor(list(dict.fromkeys(map(tuple, torch.cat([x, far]).tolist()))), dtype=FLOAT)
 
 
 @dataclass(frozen=True)
 class TailDesign(InitialDesign):
     """The middle and a simplex in the tails: the fewest points that fit a plane and test it."""
 
-    most: int = 24
     radii: tuple[float, float] = (0.85, 1.15)  # unequal, since on a symmetric design any odd function looks linear
     cube_reach: float = 3.5  # of a stated design in each coordinate,
     cube_radius: float = 1.3  # or less where its typical point would lie beyond this many radii
 
     def size(self, node: UnknownNode) -> int:
-        return min(fewest_results(node), self.most)
+        return fewest_results(node)
 
     def design(self, stated: int | None, rank: int, rng: Generator) -> Tensor:
         if stated:

@@ -8,17 +8,17 @@ from typing import NamedTuple
 import torch
 from torch import Generator, Tensor
 
-from sbed.belief.belief import Belief
+from sbed.belief.belief import Belief, stack
 from sbed.belief.surrogates.paths import Paths
+from sbed.belief.surrogates.surrogate import Surrogate
 from sbed.estimate.limit_state import limit_state_moments
 from sbed.estimate.probability import Probability, typical_error
 from sbed.estimate.proposals import Sample
 from sbed.estimate.pruning import PrunedSample
 from sbed.estimate.quantity import Quantity
 from sbed.numerics.linalg import TINY, product
-from sbed.numerics.sampling import FLOAT, normal, resample, uniform
+from sbed.numerics.sampling import FLOAT, resample, uniform
 
-FEW_MEMBERS = 1.3  # widens the doubt on a jump's place, which only the members' differences show
 BLOCK = 250_000  # values of g at a time
 FEWEST_IN_BLOCK = 64  # points
 POINTS_PER_ANCHOR = 6  # from which the anchors are chosen
@@ -45,7 +45,7 @@ def draw(
     e, z = belief.parameters.draw(count, rng)
     order = uniform(rng, count).argsort()  # so that no member gets a corner of the parameters to itself
     parameters = belief.model.parameters(z[order].reshape(repeats, members, 1, belief.parameters.count))
-    paths = _paths(belief, sample, epistemic_samples, quantity, repeats, size.anchors, rng)
+    paths, edges = _paths(belief, sample, epistemic_samples, quantity, repeats, size.anchors, rng)
     reach = (uniform(rng, count).argsort().reshape(repeats, members, 1) + 0.5) / count
 
     sums, depths = torch.zeros(4, repeats, members, dtype=FLOAT), []
@@ -53,9 +53,10 @@ def draw(
         values = belief.graph(u, parameters, lambda name, x: paths[name](x))
         g = belief.model.limit_state(values).expand(repeats, members, len(u))
         fails, hidden = g <= 0, g.isnan()
+        for name, edge in edges.items():
+            fails = fails | (edge(stack(values, belief.problem.decisions[name].inputs).nan_to_num(0.0)) > 0)
         if belief.classifiers:  # how far a broken region reaches towards the successes differs from draw to draw
-            fails = fails | (belief.broken(values, unsafe=True) > reach)
-            hidden = hidden | (belief.broken(values, unsafe=False) > reach)
+            hidden = hidden | (belief.broken(values) > reach)
         sums += _weighted_sums(fails, hidden, w)
         if quantity.needs_depth:
             depths.append(g.flatten(0, 1))
@@ -63,8 +64,6 @@ def draw(
     sums = sums.flatten(1)
     error = typical_error(sums[0], sums[3], len(sample.w)) if pruned.sampling_cov is None else pruned.sampling_cov
     totals = sums[:3] + pruned.sure
-    if any(surrogate.jumps for surrogate in belief.surrogates.values()):
-        totals = totals * _beyond_members(totals[0].view(repeats, members), rng)
     central, low, high = totals.clamp_max(1.0)
     pf = Probability(central, low, high, error)
     return Draws(pf, quantity.from_draws(depths, sample.w, pf), e[order])
@@ -78,16 +77,6 @@ def _weighted_sums(fails: Tensor, hidden: Tensor, w: Tensor) -> Tensor:
     return torch.stack([central, (fails & ~hidden).to(FLOAT) @ w, (fails | hidden).to(FLOAT) @ w, square])
 
 
-def _beyond_members(pf: Tensor, rng: Generator) -> Tensor:
-    """Factors on the draws (R, B) that stretch the members' differences to a Student law.
-
-    Only the members differ on where a jump lies. So few understate the doubt, most of all when a run stops on them.
-    """
-    own = pf.mean(0) + 0.1 * pf.mean() + TINY
-    stretch = FEW_MEMBERS * normal(rng, *pf.shape, max(len(own) - 1, 1)).square().mean(-1).rsqrt()
-    return (1 + (stretch - 1) * (own / own.mean()).log()).clamp(0.2, 5.0).flatten()
-
-
 def _paths(
     belief: Belief,
     sample: Sample,
@@ -96,17 +85,21 @@ def _paths(
     repeats: int,
     anchors: int,
     rng: Generator,
-) -> dict[str, Paths]:
-    """Anchors go where the surrogates' doubt moves the probability."""
+) -> tuple[dict[str, Paths], dict[str, Paths]]:
+    """Of the surrogates, and of the collapses' edges. Anchors go where each one's uncertainty moves the probability."""
     if not belief.surrogates or not len(sample.w):
-        return {}
+        return {}, {}
     some = torch.linspace(0, len(sample.w) - 1, min(len(sample.w), POINTS_PER_ANCHOR * anchors)).long()
     at = limit_state_moments(belief, sample.u[some], epistemic_samples, quantity.level)
     interest = (quantity.interest(at) * sample.w[some] + TINY).sqrt()
     chosen = resample(rng, (interest / interest.sum(1, keepdim=True)).T.flatten(), anchors).unique()
-    paths = {}
-    for name, surrogate in belief.surrogates.items():
-        x = at.inputs(belief.problem.nodes[name].inputs)[chosen % len(interest), chosen // len(interest)]
-        x = torch.where(x.isfinite(), x, belief.spaces[name].centre).unique(dim=0)
-        paths[name] = Paths(surrogate, x, repeats, belief.members, rng)
-    return paths
+
+    def through(surrogate: Surrogate, names: tuple[str, ...]) -> Paths:
+        x = at.inputs(names)[chosen % len(interest), chosen // len(interest)]
+        x = torch.where(x.isfinite(), x, surrogate.x[0]).unique(dim=0)
+        return Paths(surrogate, x, repeats, belief.members, rng)
+
+    return (
+        {name: through(each, belief.problem.nodes[name].inputs) for name, each in belief.surrogates.items()},
+        {name: through(each, belief.problem.decisions[name].inputs) for name, each in belief.collapses.items()},
+    )

@@ -28,7 +28,7 @@ class PrunedSample(NamedTuple):
 
 def sign_variance(at: LimitStateMoments) -> tuple[Tensor, Tensor]:
     """Each point's chance of failure p over the epistemic samples, and γ = p (1 - p), zero where it is sure."""
-    chance, broken = at.chance.mean(0), (at.unknown + at.unsafe).amax(0)
+    chance, broken = at.chance.mean(0), at.unknown.amax(0)
     gamma = (chance * (1 - chance)).clamp_min(0.0)
     return chance, torch.where(broken > 0, 0.25, gamma * (gamma > SURE))
 

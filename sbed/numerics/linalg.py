@@ -1,5 +1,7 @@
 """Linear algebra on batches of small matrices."""
 
+import math
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -7,6 +9,7 @@ from torch import Tensor
 from sbed.numerics.sampling import FLOAT
 
 TINY = 1e-300  # keeps a divisor or a weight above zero, and changes nothing else
+MOST_TRIES = 12  # of a factorisation, each with ten times the least of the diagonal
 
 
 def product(left: Tensor, right: Tensor) -> Tensor:
@@ -17,6 +20,10 @@ def product(left: Tensor, right: Tensor) -> Tensor:
         return torch.from_numpy(np.matmul(left.numpy(), right.numpy()))
 
 
+def normal_density(z: Tensor) -> Tensor:
+    return (-0.5 * z.square()).exp() / math.sqrt(2 * math.pi)
+
+
 def median_along(values: Tensor, dimension: int) -> Tensor:
     """torch's own takes the median of the wrong elements along a dimension that `expand` made, so it gets a copy."""
     return values.contiguous().median(dimension).values
@@ -24,7 +31,7 @@ def median_along(values: Tensor, dimension: int) -> Tensor:
 
 def factor(covariance: Tensor, diagonal: Tensor) -> Tensor:
     """The Cholesky factor of (B, n, n) plus a positive diagonal (B, n), which grows where round-off demands it."""
-    for _ in range(12):
+    for _ in range(MOST_TRIES):
         root, failed = torch.linalg.cholesky_ex(covariance + torch.diag_embed(diagonal))
         if not failed.any():
             return root

@@ -5,11 +5,15 @@ import torch
 from beliefs import belief_of, black_box, evaluated, normals, problem_of, tensor
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import stats
 
-from sbed.belief.surrogates.kernels import Kernel, shapes
-from sbed.belief.surrogates.likelihood import Likelihood
-from sbed.belief.surrogates.maximum_likelihood import ExactGP, exact_algebra
+from sbed.belief.dataset import node_dataset
+from sbed.belief.surrogates.gp import exact_algebra
+from sbed.belief.surrogates.hyperparameters import HyperPosterior
+from sbed.belief.surrogates.likelihood import Likelihood, shapes
 from sbed.belief.surrogates.paths import Paths
+from sbed.belief.surrogates.results import Results
+from sbed.belief.surrogates.structure import Structure
 from sbed.belief.surrogates.transforms import InputTransform, OutputTransform
 from sbed.numerics.linalg import product
 from sbed.numerics.sampling import generator
@@ -51,44 +55,62 @@ def test_noise_free_results_are_interpolated(preset):
     assert (surrogate.value(tensor(POINTS), 1.0) - tensor(y)).abs().max() < 1e-3 * y.std()
 
 
+def assert_matches_its_gpytorch_model(surrogate):
+    processes = surrogate.processes
+    points = processes.project(tensor(QUERIES)[None])
+    with exact_algebra(), torch.no_grad():
+        expected = processes.model.eval()(points.features)
+    size = processes.kernel.amplitude.max().clamp_min(1.0)  # round-off grows with the prior variance
+    np.testing.assert_allclose(points.mean, expected.mean, atol=1e-5 * size.sqrt())
+    np.testing.assert_allclose(processes.covariance(points, points), expected.covariance_matrix, atol=1e-8 * size)
+
+
 @pytest.mark.parametrize(("kind", "count"), [*((kind, 9) for kind in KINDS), ("matern52", 850)])
-def test_the_fused_posterior_matches_gpytorch(kind, count):
+def test_the_cached_posterior_is_the_models_own(kind, count):
     """At 850 points GPyTorch would by default turn to an iterative solver."""
     points = np.random.default_rng(2).normal(size=(count, 2)) * 2
-    surrogate, _ = fitted(points, prior=PRIOR | {"kernel": kind}, decision={"noise": 0.01})
-    with exact_algebra():
-        model = ExactGP(surrogate.inputs(surrogate.x[None])[0], surrogate.y[0], surrogate.noise[0], kind)
-        model.assign(surrogate.kernel.lengthscale[0].log(), surrogate.kernel.amplitude[0].log())
-        expected = model.eval()(surrogate.inputs(tensor(QUERIES)[None])[0])
-        points = surrogate.project(tensor(QUERIES)[None])
-        np.testing.assert_allclose(points.mean[0], expected.mean.detach(), atol=1e-7)
-        np.testing.assert_allclose(
-            surrogate.covariance(points, points)[0], expected.covariance_matrix.detach(), atol=1e-8
-        )
+    assert_matches_its_gpytorch_model(fitted(points, prior=PRIOR | {"kernel": kind}, decision={"noise": 0.01})[0])
+
+
+@pytest.mark.parametrize("expression", [WAVE, "max(x, 1 - y)", "max(0, x + y)", "x + where(y > 0, 2, 0)"])
+def test_so_is_that_of_the_default_ensemble(expression):
+    surrogate, _ = fitted(np.random.default_rng(2).normal(size=(18, 2)) * 2, expression)
+    assert isinstance(surrogate.processes.model, gpytorch.models.ExactGP)
+    assert_matches_its_gpytorch_model(surrogate)
+    assert_matches_its_gpytorch_model(surrogate.fantasize(tensor(POINTS[:2]), tensor(0)))
+
+
+def test_the_look_ahead_of_the_ensemble_is_its_models_posterior_after_a_result():
+    surrogate, place = fitted()[0], tensor([[0.9, -1.1]])
+    points = surrogate.project(tensor(QUERIES)[None])
+    shifts = surrogate.shifts(points, surrogate.experiments(place, tensor(0.05)))[..., 0]
+    with exact_algebra(), torch.no_grad():
+        after = surrogate.fantasize(place, tensor(0.05)).processes.model.eval()(points.features)
+    np.testing.assert_allclose(points.variance - shifts.square(), after.variance, rtol=1e-4, atol=1e-7)
 
 
 def test_maximum_likelihood_waits_for_fit_after_and_then_beats_the_prior():
     prior = {"mean": -1, "variance": 4, "lengthscale": [1.5, 0.7], "fit_after": 9}
     before, _ = fitted(POINTS[:8], prior=prior, design={"preset": "paper"})
-    np.testing.assert_allclose(before.kernel.lengthscale[0] * before.inputs.spread, prior["lengthscale"])
+    processes = before.processes
+    np.testing.assert_allclose(processes.kernel.lengthscale[0] * processes.inputs.spread, prior["lengthscale"])
 
-    def log_likelihood(kernel):
-        z = after.inputs(after.x[None])
-        return torch.distributions.MultivariateNormal(0 * after.y, kernel(z, z) + 1e-9 * torch.eye(9)).log_prob(after.y)
+    def log_likelihood(surrogate, ratio=1.0):
+        z = surrogate.processes.inputs(tensor(POINTS)[None]) / ratio
+        covariance = surrogate.processes.kernel.forward(z, z)[0].numpy() + 1e-9 * np.eye(9)
+        return stats.multivariate_normal(cov=covariance).logpdf(after.y[0].numpy())
 
     after, _ = fitted(prior=prior, design={"preset": "paper"})
-    best = after.kernel
-    assert log_likelihood(best) > log_likelihood(before.kernel) + 1
-    for ratio in (0.7, 1.4):
-        assert log_likelihood(best) > log_likelihood(
-            Kernel(best.shape, best.lengthscale * ratio, best.amplitude, best.trend)
-        )
+    assert log_likelihood(after) > log_likelihood(before) + 1
+    assert log_likelihood(after) > max(log_likelihood(after, 0.7), log_likelihood(after, 1.4))
 
 
 def likelihood_of(noise):
     z, y = tensor(POINTS).expand(3, -1, -1), tensor(np.sin(POINTS).sum(1))[:, None]
     learned = tensor(np.arange(9) % 2)
-    likelihood = Likelihood(z, shapes(KINDS), y, tensor([noise] * 9), learned, tensor([1, 1, 30]))
+    likelihood = Likelihood(
+        z, shapes(KINDS), y.expand(3, -1, -1), tensor([[noise] * 9] * 3), learned, 1e6 if noise else 3
+    )
     return likelihood, tensor([[0.3, -0.2, 0.5, -3.0]] * 3)
 
 
@@ -102,25 +124,30 @@ def test_the_fused_gradient_matches_finite_differences(noise):
     assert torch.linalg.eigvalsh(information).min() > -1e-9
 
 
-def test_the_fused_likelihood_matches_gpytorch_up_to_a_constant():
-    likelihood, hyper = likelihood_of(0.04)
-    z, y = likelihood.z[0], likelihood.targets[:, 0]
-
-    def reference(row):
-        with exact_algebra():
-            model = ExactGP(z, y, likelihood.noise + row[-1].exp() * likelihood.learned, "matern52")
-            model.assign(row[:2], row[2])
-            covariance = model.likelihood(model(z)).covariance_matrix + z @ z.T + 30
-            return gpytorch.distributions.MultivariateNormal(0 * y, covariance).log_prob(y).item()
-
-    change = (likelihood(hyper + 0.4).value - likelihood(hyper).value)[1, 0]
-    assert change == pytest.approx(reference(hyper[1] + 0.4) - reference(hyper[1]), abs=1e-4)  # ν₀ is finite
+@pytest.mark.parametrize("noise", [0, 0.2])
+def test_the_fused_likelihood_is_that_of_the_gpytorch_model(noise):
+    """With stated noise it is the model's marginal likelihood; without, the Student law with the model's covariance."""
+    problem = problem_of(black_box(WAVE, "xy", decision={"noise": noise}))
+    node, seen = problem.nodes["g"], evaluated(problem, "solve", POINTS)
+    results = Results.of(node_dataset(node, seen), belief_of(problem).spaces["g"], node.surrogate, None)
+    posterior = HyperPosterior(results, [Structure(kind, bent=False) for kind in KINDS])
+    hyper, straight = posterior.start - tensor([1, 0.6, 0.3, 0]), torch.zeros(3, dtype=torch.long)
+    specs = posterior.specs(hyper, straight, tensor([1, 1, 1]))
+    model = specs.built(results.data.x, results.inputs(specs.bent)).model
+    with exact_algebra(), torch.no_grad():
+        prior, y = model(*model.train_inputs), model.train_targets
+        expected = 9 * gpytorch.ExactMarginalLogLikelihood(model.likelihood, model)(prior, y)
+        if not noise:
+            covariances = model.likelihood(prior).covariance_matrix.numpy()
+            expected = [stats.multivariate_t(shape=covariance, df=3).logpdf(y[0].numpy()) for covariance in covariances]
+    np.testing.assert_allclose(posterior.likelihood(hyper).value[:, 0], expected, atol=1e-3)
 
 
 def test_leave_one_out_matches_refitting():
     surrogate, _ = fitted(prior=PRIOR)
     mean, std = surrogate.leave_one_out()
     expected = fitted(POINTS[1:], prior=PRIOR)[0].predict(tensor(POINTS[:1]))
+    expected = [*expected.means, *expected.stds]
     np.testing.assert_allclose([mean[0, 0], std[0, 0]], torch.cat(expected)[:, 0], rtol=1e-6)
 
 
@@ -138,7 +165,7 @@ def test_units_do_not_matter():
 def test_the_kernel_and_the_warp_follow_the_data():
     points = np.random.default_rng(3).normal(size=(30, 2)) * 1.5
     assert fitted(points)[0].kinds.count("rbf") >= 6
-    assert "rbf" not in fitted(points, "abs(x) + abs(y - 1)")[0].kinds
+    assert "rbf" not in fitted(points, "sqrt(abs(x)) - sqrt(abs(y - 1))", prior={"lengthscale": 2})[0].kinds
     decades, _ = fitted(points, "exp(2*x + y) - 1")
     truth = np.exp(QUERIES @ [2, 1])
     np.testing.assert_allclose(decades.value(tensor(QUERIES)).median(0).values + 1, truth, rtol=0.1, atol=0.05)
@@ -153,7 +180,7 @@ def test_unknown_noise_is_learned(preset):
         for a, b in zip(x, errors, strict=True)
     ]
     surrogate = belief_of(problem, seen).surrogates["g"]
-    noise = surrogate.learned_noise.sqrt() * surrogate.outputs.slope(tensor(0))
+    noise = surrogate.learned_noise[surrogate.layout.branches[0]].sqrt() * surrogate.outputs.slope(tensor(0))
     assert noise.mean() == pytest.approx(0.2, rel=0.2)  # three standard errors of a std from 120 values
 
 
@@ -183,7 +210,7 @@ def test_paths_have_the_posterior_covariance_and_are_functions():
     anchors = tensor(np.random.default_rng(5).normal(size=(120, 2)))
     paths, x = Paths(surrogate, anchors, 8000, 1, generator(0)), tensor(QUERIES)
     draws, points = paths(x), surrogate.project(x[None])
-    expected = PRIOR["variance"] * surrogate.covariance(points, points)[0]
+    expected = PRIOR["variance"] * surrogate.processes.covariance(points, points)[0]
     scale = expected.diag().sqrt()
     assert ((draws[:, 0].T.cov() - expected) / scale / scale[:, None]).abs().max() < 0.08  # 4,000 independent draws
 

@@ -65,7 +65,7 @@ def test_surrogate_draws_match_exact_joint_draws_on_a_grid():
     rng = np.random.default_rng(0)
     g = 1 + rng.multivariate_normal(
         points.mean[0].numpy(),
-        surrogate.covariance(points, points)[0].numpy(),
+        surrogate.processes.covariance(points, points)[0].numpy(),
         4000,
         method="eigh",
         check_valid="ignore",

@@ -1,236 +1,112 @@
-"""A surrogate with no settings: draws from the posterior over kernels, warps and hyperparameters.
+"""A surrogate with no settings: draws from the posterior over structures, transforms and hyperparameters."""
 
-Each variant (a kernel, inputs straight or bent, output straight or warped) is climbed to its most probable
-hyperparameters. Members are then allotted by the variants' evidence and spread by Metropolis steps.
-"""
-
-import math
-from collections.abc import Mapping
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import product
-from typing import Any, NamedTuple
 
 import torch
 from torch import Generator, Tensor
 
-from sbed.belief.evidence import Dataset
-from sbed.belief.input_space import InputSpace
-from sbed.belief.surrogates.kernels import shapes
-from sbed.belief.surrogates.likelihood import Evaluation, Likelihood
-from sbed.belief.surrogates.surrogate import Surrogate
-from sbed.belief.surrogates.transforms import STRAIGHT, InputTransform, OutputTransform
-from sbed.numerics.linalg import factor
-from sbed.numerics.sampling import FLOAT, normal, resample, uniform
+from sbed.belief.surrogates.fitter import MOST_FITTED, FitStart, FitTask
+from sbed.belief.surrogates.gates import gate_options
+from sbed.belief.surrogates.hyperparameters import HyperPosterior
+from sbed.belief.surrogates.maximum_likelihood import MaximumLikelihood
+from sbed.belief.surrogates.results import Results
+from sbed.belief.surrogates.search import Fit, search
+from sbed.belief.surrogates.specs import ProcessSpecs
+from sbed.belief.surrogates.structure import Rule, Structure
+from sbed.belief.surrogates.surrogate import NO_GATE, Layout, Surrogate
+from sbed.numerics.sampling import FLOAT, resample
+from sbed.problem.runners import PythonFunction
 from sbed.problem.types import SurrogatePrior
 
 MEMBERS = 8
-MOST_FITTED = 300  # rows that choose the hyperparameters; with more, one member conditions on them all
-KERNELS = ("rbf", "matern52", "matern32")
-METROPOLIS_STEPS = 6
-HOPELESS = 12.0  # a variant this far behind in log evidence is climbed only now and then
-
-
-class Variant(NamedTuple):
-    kind: str
-    bent: bool
-    warped: bool
-
-    @property
-    def key(self) -> str:
-        return f"{self.kind}{' bent' * self.bent}{' warped' * self.warped}"
 
 
 @dataclass(frozen=True)
-class Posterior:
-    """The unnormalised log posterior of the hyperparameters, for a batch of variants."""
+class EnsembleFitter:
+    fewest_judged: int = 5  # results whose leave-one-out errors may widen a process
+    roughest_widening: float = 1.15  # data that call for the roughest kernel may be rougher still
 
-    likelihood: Likelihood
-    warp_prior: Tensor  # (B, G), logarithm
-    centre: Tensor  # (p,)
-    precision: Tensor  # (p, p)
+    def fit(self, task: FitTask, start: FitStart, rng: Generator) -> tuple[Surrogate, FitStart]:
+        if _is_stated(task.prior) or len(task.data.y) < (task.prior.fit_after or 0):
+            return MaximumLikelihood().fit(task, start, rng)
+        results = Results.of(task.data, task.space, task.prior, task.level)
+        many = results.count > MOST_FITTED
+        fitted = replace(results, data=results.data.thinned(MOST_FITTED)) if many else results
+        fits, kept = search(fitted, start.structures, not many and task.prior.kernel is None, rng)
+        members = [fits[0].structure] if many else _members(fits, rng)
+        return self._surrogate(results, members, rng), FitStart(tuple(kept))
 
-    def take(self, rows: Tensor) -> "Posterior":
-        likelihood = replace(self.likelihood, z=self.likelihood.z[rows], shape=self.likelihood.shape[rows])
-        return replace(self, likelihood=likelihood, warp_prior=self.warp_prior[rows])
-
-    def __call__(self, hyper: Tensor) -> tuple[Tensor, Evaluation]:
-        """Its value for each warp, (B, G)."""
-        at, offset = self.likelihood(hyper), hyper - self.centre
-        return at.value + self.warp_prior - 0.5 * ((offset @ self.precision) * offset).sum(1, keepdim=True), at
-
-    def newton(self, hyper: Tensor) -> tuple[Tensor, Tensor, Tensor]:
-        """The value, the Newton step and the Cholesky factor of the curvature."""
-        value, at = self(hyper)
-        gradient, information = self.likelihood.derivatives(hyper, at, value.argmax(1))
-        root = factor(information + self.precision, torch.full_like(hyper, 1e-3))
-        step = torch.cholesky_solve((gradient - (hyper - self.centre) @ self.precision)[..., None], root)[..., 0]
-        return value.logsumexp(1), step, root
-
-
-class Fit(NamedTuple):
-    surrogate: Surrogate
-    carry: dict[str, Any]  # the warm start for the next fit
-    evidence: float  # logarithm
-
-
-def fit_ensemble(
-    results: Dataset,
-    space: InputSpace,
-    prior: SurrogatePrior,
-    is_limit_state: bool,
-    carry: Mapping[str, Any],
-    edges: Tensor | None,
-    rng: Generator,
-) -> Fit:
-    """`edges`, one for each member, says where the response jumps."""
-    fitted = results.thinned(MOST_FITTED)
-    count, dimension = fitted.x.shape
-    can_warp = count >= dimension + 4 and fitted.exact
-    warps = _warps(fitted, is_limit_state, can_warp)
-    variants = [
-        Variant(*options)
-        for options in product(
-            (str(prior.kernel),) if prior.kernel else KERNELS,
-            (False, True) if space.bend.any() else (False,),
-            (False, True) if len(warps.origin) > 1 else (False,),
-        )
-    ]
-    kept = {key: entry for key, entry in carry.items() if key in {variant.key for variant in variants}}
-    if count % 5:
-        variants = [
-            variant for variant in variants if kept.get(variant.key, {}).get("behind", 0.0) < HOPELESS
-        ] or variants
-    bends = torch.stack([space.bend * variant.bent for variant in variants])
-    # The edges agree on the side of every result, so one of them serves to fit all.
-    inputs = InputTransform(
-        space.centre, space.spread, bends, None if edges is None else edges[:1].expand(len(bends), -1)
-    )
-    posterior = _posterior(fitted, inputs, warps, variants, prior)
-
-    starts = [kept[variant.key]["hyper"] if variant.key in kept else posterior.centre.tolist() for variant in variants]
-    hyper, value, root = _climb(posterior, torch.tensor(starts, dtype=FLOAT), 6 if kept else 16)
-    evidence = value - root.diagonal(dim1=1, dim2=2).log().sum(1)
-    for variant, row, behind in zip(variants, hyper.tolist(), (evidence.max() - evidence).tolist(), strict=True):
-        kept[variant.key] = {"hyper": row, "behind": behind}
-
-    many = len(results.y) > MOST_FITTED
-    rows = evidence.argmax()[None] if many else resample(rng, evidence.softmax(0), MEMBERS)
-    rough = torch.tensor([variant.kind != "rbf" for variant in variants])
-    if not many and rough.any() and not rough[rows].any():
-        # Smooth data so far do not rule out a kink between them, so one member always allows for it.
-        rows[-1] = evidence.masked_fill(~rough, -math.inf).argmax()
-    posterior, hyper = posterior.take(rows), hyper[rows]
-    if not many:
-        hyper = _wander(posterior, hyper, root[rows], rng)
-    value, at = posterior(hyper)
-    warp = torch.multinomial(value.softmax(1), 1, generator=rng)[:, 0]
-    scale = warps.scale[warp] * at.variance.gather(1, warp[:, None]).sqrt()
-    outputs = OutputTransform(warps.origin[warp], warps.width[warp], warps.shift[warp], scale)
-    learned = hyper[:, -1:].exp()
-    surrogate = Surrogate(
-        replace(inputs, bend=inputs.bend[rows], edges=edges),
-        outputs,
-        at.kernel,
-        results.x,
-        outputs.latent(results.y),
-        (results.noise / outputs.slope(results.y)).square() + learned * results.learned,
-        learned,
-        tuple(variants[row].kind for row in rows.tolist()),
-        dof=max(count - 1.0, 3.0),
-    )
-    return Fit(_calibrated(surrogate, results, is_limit_state), kept, float(evidence.logsumexp(0)))
-
-
-def _warps(results: Dataset, is_limit_state: bool, can_warp: bool) -> OutputTransform:
-    """G warps, the straight one first. Each has the same mean log slope at the data, so likelihoods compare."""
-    y = results.y
-    spread = results.spread
-    pairs = [(float(y.mean()), STRAIGHT * spread)]
-    typical = 1.5 * float((y - y.median()).abs().median())
-    if can_warp and typical > 1e-9 * spread:
-        low, high = float(y.min()), float(y.max())
-        if is_limit_state:  # no warp may put zero out of reach
-            low, high = min(low, 0.0), max(high, 0.0)
-        for gap in (typical * 0.1 * 1.6**step for step in range(12)):
-            pairs += [(high + gap, gap / 4), (low - gap, gap / 4)]
-        size = max(float(y.abs().quantile(0.75)), typical)
-        pairs += [(0.0, size * share) for share in (2.0, 1.0, 0.5, 0.25, 0.1)]
-    origin, width = torch.tensor(pairs, dtype=FLOAT).T[..., None]
-    shift = torch.asinh((y - origin) / width).mean(1, keepdim=True)
-    scale = spread / torch.hypot(y - origin, width).log().mean(1, keepdim=True).exp()
-    return OutputTransform(origin, width, shift, scale)
-
-
-def _posterior(
-    results: Dataset, inputs: InputTransform, warps: OutputTransform, variants: list[Variant], prior: SurrogatePrior
-) -> Posterior:
-    z = inputs(results.x[None])
-    dimension, options = z.shape[-1], len(warps.origin)
-    likelihood = Likelihood(
-        z,
-        shapes([variant.kind for variant in variants]),
-        warps.latent(results.y).T,
-        (results.noise / results.spread).square(),
-        results.learned,
-        torch.tensor([1.0] * dimension + [30.0], dtype=FLOAT),
-    )
-    warp_prior = torch.full((len(variants), options), -math.inf, dtype=FLOAT)
-    for row, variant in enumerate(variants):
-        if variant.warped:
-            warp_prior[row, 1:] = -math.log(options - 1) - 1.0  # a warp must earn its place
+    def _surrogate(self, results: Results, members: Sequence[Structure], rng: Generator) -> Surrogate:
+        posterior, alone = HyperPosterior(results, members), len(members) == 1
+        if alone:
+            hyper, (value, at) = posterior.start, posterior(posterior.start)
+            warps = posterior.by_warp(value).argmax(1)
         else:
-            warp_prior[row, 0] = 0.0
-    # Distances grow as √d, so the typical length scale does too. The scales share a factor and differ around it.
-    lengths = torch.full((dimension,), 3.0 * max(dimension / 2, 1) ** 0.5, dtype=FLOAT)
-    if prior.lengthscale is not None:
-        lengths[: len(inputs.spread)] = torch.tensor(prior.lengthscale, dtype=FLOAT) / inputs.spread
-    centre = torch.cat([lengths.log(), torch.tensor([1.5, -4.0], dtype=FLOAT)])
-    covariance = torch.tensor([1.0] * dimension + [3.0**2, 3.0**2], dtype=FLOAT).diag()
-    covariance[:dimension, :dimension] += 0.9**2
-    return Posterior(likelihood, warp_prior, centre, covariance.inverse())
+            peak = posterior.climb(0)
+            warps = torch.multinomial(posterior.by_warp(peak.value).softmax(1), 1, generator=rng)[:, 0]
+            hyper = posterior.wander(peak, warps[posterior.structure], rng)
+            at = posterior.likelihood(hyper)
+        warp = warps[posterior.structure]
+        widening = self._widening(posterior, posterior.likelihood.standard_errors(at, warp))
+        branches = posterior.specs(hyper, warp, at.variance[torch.arange(len(warp)), warp], widening)
+        specs = ProcessSpecs.joined([branches, *(_gate(results, m, rng) for m in members if m.rule.is_gated)])
+        layout, noise = _layout(members), specs.learned_noise[:, None]
+        labels = torch.tensor([member.labels or (0,) * results.count for member in members])
+        return Surrogate(
+            specs.built(results.data.x, results.inputs(specs.bent)),
+            layout,
+            results.warps.transforms.take(warps),
+            results.data,
+            owner=layout.branches[0, :, None] + labels,
+            kinds=tuple(member.kernel for member in members),
+            learned_noise=noise,
+            scatter=noise * torch.tensor([member.noisy for member in members])[layout.member, None],
+            dof=specs.dof,
+            resolution=results.resolution,
+            level=results.level,
+        )
+
+    def _widening(self, posterior: HyperPosterior, errors: Tensor) -> Tensor:
+        """A factor on each process's variance, if its leave-one-out errors are larger than it claims among the third
+        or the two thirds of its results that matter most."""
+        count = posterior.likelihood.count
+        ranks = posterior.results.by_importance[posterior.rows]
+        ranks = ranks.masked_fill(~posterior.seen.gather(1, posterior.rows), posterior.results.count)
+        sums = errors.gather(1, ranks.argsort(1)).square().cumsum(1)
+        sizes = (count * torch.tensor([1, 2]) // 3).clamp_min(self.fewest_judged).minimum(count).clamp_min(1).long()
+        roughest = torch.tensor([self.roughest_widening if kind == "matern32" else 1.0 for kind in posterior.kinds])
+        return (sums.gather(1, sizes - 1) / sizes).amax(1).clamp_min(1.0) * roughest.square()
 
 
-def _climb(posterior: Posterior, hyper: Tensor, steps: int) -> tuple[Tensor, Tensor, Tensor]:
-    """Newton's method in a trust region, for all variants at once."""
-    value, step, root = posterior.newton(hyper)
-    reach = torch.full_like(value, 1.5)
-    for _ in range(steps):
-        length = step.abs().amax(1)
-        taken = step * (reach / length).clamp_max(1.0)[:, None]
-        if (root.mT @ taken[..., None]).square().sum(1).max() < 0.1:  # the gain still to be had
-            break
-        trial = (hyper + taken).clamp(posterior.centre - 20, posterior.centre + 14)
-        new_value, new_step, new_root = posterior.newton(trial)
-        better = new_value > value
-        reach = torch.where(better, (1.5 * reach).clamp_max(2.0), torch.minimum(reach, length) / 3)
-        value = torch.where(better, new_value, value)
-        hyper, step = torch.where(better[:, None], trial, hyper), torch.where(better[:, None], new_step, step)
-        root = torch.where(better[:, None, None], new_root, root)
-    return hyper, value, root
+def _is_stated(prior: SurrogatePrior) -> bool:
+    """Whether the spec says so much that there is one process to fit, and no ensemble."""
+    own_kernel = isinstance(prior.kernel, PythonFunction)
+    return own_kernel or prior.mean is not None or prior.variance is not None or not prior.fit
 
 
-def _wander(posterior: Posterior, peak: Tensor, root: Tensor, rng: Generator) -> Tensor:
-    """Metropolis steps from the peak that leave its Laplace approximation invariant (Crank-Nicolson proposals)."""
-    stride = min(0.8, 2.0 / math.sqrt(peak.shape[1]))
-    hyper, position = peak, torch.zeros_like(peak)
-    excess = posterior(peak)[0].logsumexp(1)
-    for _ in range(METROPOLIS_STEPS):
-        moved = math.sqrt(1 - stride**2) * position + stride * normal(rng, *peak.shape)
-        trial = peak + torch.linalg.solve_triangular(root.mT, moved[..., None], upper=True)[..., 0]
-        new_excess = posterior(trial)[0].logsumexp(1) + 0.5 * moved.square().sum(1)
-        accept = uniform(rng, len(peak)).log() < new_excess - excess
-        excess = torch.where(accept, new_excess, excess)
-        hyper, position = torch.where(accept[:, None], trial, hyper), torch.where(accept[:, None], moved, position)
-    return hyper
+def _members(fits: Sequence[Fit], rng: Generator) -> list[Structure]:
+    """By their evidence, with equal kernels side by side."""
+    evidence = torch.tensor([fit.evidence for fit in fits], dtype=FLOAT)
+    members = [fits[row].structure for row in resample(rng, evidence.softmax(0), MEMBERS).tolist()]
+    if all(member.kernel == "rbf" and member.rule == Rule.SMOOTH and not member.noisy for member in members):
+        # Smooth data so far do not rule out a kink between them, so one member always allows for it.
+        members[-1] = next((fit.structure for fit in fits if fit.structure.kernel != "rbf"), members[-1])
+    return sorted(members, key=lambda member: member.kernel)
 
 
-def _calibrated(surrogate: Surrogate, results: Dataset, is_limit_state: bool) -> Surrogate:
-    """Widen the members whose leave-one-out errors are larger than they claim, among the results that matter most."""
-    mean, std = surrogate.leave_one_out()
-    count = len(results.y)
-    order = results.y.abs().argsort() if is_limit_state else torch.arange(count).flip(0)
-    squares = ((surrogate.y - mean) / std)[:, order].square()
-    worst = torch.stack([squares[:, : max(5, count * thirds // 3)].mean(1) for thirds in (1, 2)]).amax(0)
-    # Data that call for the roughest kernel may be rougher still, as at a jump that is not yet recognised.
-    budget = torch.tensor([1.15 if kind == KERNELS[-1] else 1.0 for kind in surrogate.kinds], dtype=FLOAT)
-    return surrogate.widened((budget * worst.sqrt().clamp_min(1.0))[:, None])
+def _gate(results: Results, member: Structure, rng: Generator) -> ProcessSpecs:
+    options = gate_options(results.features, results.dimension, torch.tensor(member.labels) > 0, [member.bent])
+    return options.take(resample(rng, options.at_results(results.features)[1].softmax(0), 1))
+
+
+def _layout(members: Sequence[Structure]) -> Layout:
+    """The members' branches in turn, and then their gates."""
+    sizes, gated = torch.tensor([m.branches for m in members]), torch.tensor([m.rule.is_gated for m in members])
+    each = torch.arange(len(members))
+    return Layout(
+        member=torch.cat([each.repeat_interleave(sizes), each[gated]]),
+        branches=sizes.cumsum(0) - sizes + torch.arange(int(sizes.max()))[:, None].minimum(sizes - 1),
+        side=torch.tensor([[member.rule.side or 1] for member in members], dtype=FLOAT),
+        gate=torch.where(gated, sizes.sum() + gated.cumsum(0) - 1, NO_GATE),
+    )

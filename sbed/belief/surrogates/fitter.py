@@ -1,16 +1,26 @@
 """What a way of fitting surrogates must supply."""
 
 from dataclasses import dataclass
-from typing import Any, Protocol
+from pathlib import Path
+from typing import Protocol
 
 from torch import Generator
 
-from sbed.belief.evidence import Dataset
+from sbed.belief.dataset import Dataset
 from sbed.belief.input_space import InputSpace
+from sbed.belief.surrogates.structure import Structure
 from sbed.belief.surrogates.surrogate import Surrogate
 from sbed.problem.types import SurrogatePrior
 
-FitStart = dict[str, Any]
+MOST_FITTED = 300  # results that choose the hyperparameters; with more, one member conditions on them all
+
+
+@dataclass(frozen=True)
+class FitStart:
+    """What a fit takes over from the one before."""
+
+    structures: tuple[Structure, ...] = ()  # of an ensemble
+    parameters: tuple[float, ...] = ()  # of a single process
 
 
 @dataclass(frozen=True)
@@ -18,7 +28,8 @@ class FitTask:
     data: Dataset
     space: InputSpace
     prior: SurrogatePrior
-    is_limit_state: bool
+    level: float | None = None  # the output at which a typical structure fails, if there is one such value
+    folder: Path = Path()  # of the spec, for a kernel of the user's own
 
 
 class SurrogateFitter(Protocol):

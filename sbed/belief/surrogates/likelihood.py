@@ -1,83 +1,138 @@
-"""The marginal likelihood of a batch of Gaussian processes, fused with its gradient and curvature.
+"""The marginal likelihood of a batch of P processes, fused with its gradient and curvature for a fast search.
 
-With K = amplitude · R + trend + noise, and the overall scale integrated out,
+With K = σ² (amplitude · R + trend + noise), and σ² integrated out under a prior of ν₀ degrees of freedom around one,
 
-    log p(y) = -½ log|K| - ½ ν log((Q + ν₀) / ν),   Q = yᵀK⁻¹y,   ν = n - 1 + ν₀.
+    log p(y) = -½ log|K| - ½ (m + ν₀) log(1 + Q / ν₀) + constant(m),   Q = yᵀK⁻¹y.
 
-ν₀ is zero unless stated noise fixes the scale; a large ν₀ gives the plain Gaussian likelihood.
-Hyperparameters are (B, d + 2): the logarithms of d length scales, the amplitude and the learned noise variance.
+Hyperparameters are (P, d + 2): the logarithms of d length scales, the amplitude and the learned noise variance.
+The tests hold it to GPyTorch's own marginal likelihood of the same model.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import torch
 from torch import Tensor
 
-from sbed.belief.surrogates.kernels import Kernel
+from sbed.belief.surrogates.bounds import UNSEEN
 from sbed.numerics.linalg import factor, invert, product
+from sbed.numerics.sampling import FLOAT
+
+# With E = exp(-a r - e r²):  k(r) = (1 + a r + b r²) E  and  -k'(r) / r = (p + q r) E.  Columns: a, b, e, p, q.
+_SHAPES = {
+    "rbf": (0.0, 0.0, 0.5, 1.0, 0.0),
+    "matern52": (math.sqrt(5), 5 / 3, 0.0, 5 / 3, 5 * math.sqrt(5) / 3),
+    "matern32": (math.sqrt(3), 0.0, 0.0, 3.0, 0.0),
+}
+CONSTANT = 60.0  # the prior variance of the trend's constant, in slope variances: a few times the outputs' own
+NUGGET = 1e-11  # of the prior variance: enough for a Cholesky factor, too little to act as noise
+SCALE_DOF = 3.0  # ν₀: a branch may be a few times steeper or gentler than the results as a whole
+KNOWN_SCALE_DOF = 1e6  # where stated noise fixes the scale; this gives the plain Gaussian likelihood
+
+
+def shapes(kinds: Sequence[str]) -> Tensor:
+    """The coefficients above, (P, 5)."""
+    return torch.tensor([_SHAPES[kind] for kind in kinds], dtype=FLOAT)
+
+
+def correlation(scaled: Tensor, shape: Tensor) -> tuple[Tensor, Tensor]:
+    """k(r) and -k'(r) / r among points (P, m, d) that are in length scales."""
+    norm = scaled.square().sum(-1, keepdim=True)
+    r2 = product(-2 * scaled, scaled.mT.contiguous()).add_(norm).add_(norm.mT).clamp_min_(1e-18)
+    if not shape[:, 0].any():
+        return (decay := _decay(r2.mul_(0.5))), decay
+    a, b, e, p, q = shape.T[..., None, None]
+    r = r2.rsqrt().mul_(r2)  # torch's rsqrt and exp2 are vectorised on every CPU; its sqrt and exp are not
+    decay = _decay((a * r).addcmul_(r2, e))
+    return (a * r).addcmul_(r2, b).add_(1.0).mul_(decay), r.mul_(q).add_(p).mul_(decay)
+
+
+def _decay(x: Tensor) -> Tensor:
+    """exp(-x), in place. The floor keeps clear of slow subnormal numbers."""
+    return x.mul_(-math.log2(math.e)).clamp_min_(-300.0).exp2_()
+
+
+def trend(features: Tensor) -> Tensor:
+    return product(features, features.mT.contiguous()).add_(CONSTANT)
 
 
 class Evaluation(NamedTuple):
-    value: Tensor  # (B, G) for each of G warps of the output
-    variance: Tensor  # (B, G) the overall scale's estimate
-    whitened: Tensor  # (B, n, G)
-    root: Tensor  # (B, n, n)
-    stationary: Tensor  # (B, n, n)
-    kernel: Kernel
+    value: Tensor  # (P, G) for each of G transforms of the output
+    variance: Tensor  # (P, G) the estimate of σ²
+    whitened: Tensor  # (P, m, G)
+    root: Tensor  # (P, m, m)
+    correlation: Tensor  # (P, m, m)
+    steepness: Tensor  # (P, m, m)
 
 
 @dataclass(frozen=True)
 class Likelihood:
-    z: Tensor  # (B, n, d)
-    shape: Tensor  # (B, 5)
-    targets: Tensor  # (n, G)
-    noise: Tensor  # (n,) stated variances
-    learned: Tensor  # (n,) one where the noise is learned
-    trend: Tensor  # (d + 1,)
+    features: Tensor  # (P, m, F)
+    shape: Tensor  # (P, 5)
+    targets: Tensor  # (P, m, G)
+    noise: Tensor  # (P, m) stated variances; UNSEEN fills up a process that has fewer than m results
+    learned: Tensor  # (P, m) one where the noise is learned
+    prior_dof: float
 
-    @property
-    def prior_dof(self) -> float:
-        return 1e6 if self.noise.any() else 0.0
+    @cached_property
+    def count(self) -> Tensor:
+        return (self.noise < UNSEEN).sum(1, keepdim=True).to(FLOAT)
 
-    @property
-    def dof(self) -> float:
-        return max(len(self.noise) - 1, 1) + self.prior_dof
+    @cached_property
+    def _trend(self) -> Tensor:
+        return trend(self.features)
 
-    def kernel(self, hyper: Tensor) -> Kernel:
-        return Kernel(self.shape, hyper[:, :-2].exp(), hyper[:, -2].exp(), self.trend)
+    @cached_property
+    def _constant(self) -> Tensor:
+        count, dof = self.count, self.prior_dof
+        student = ((count + dof) / 2).lgamma() - math.lgamma(dof / 2) - count / 2 * math.log(dof * math.pi)
+        return student + 0.5 * (self.noise.shape[1] - count) * math.log(UNSEEN)
+
+    def _scaled(self, hyper: Tensor) -> Tensor:
+        return self.features[..., : hyper.shape[1] - 2] * (-hyper[:, None, :-2]).exp()
 
     def __call__(self, hyper: Tensor) -> Evaluation:
-        kernel = self.kernel(hyper)
-        stationary = kernel.correlation(self.z, self.z) * kernel.amplitude[:, None, None]
-        diagonal = kernel.nugget + self.noise + hyper[:, -1:].exp() * self.learned
-        root = factor(stationary + kernel.linear(self.z, self.z), diagonal)
+        amplitude, learned = hyper[:, -2:].exp().T[..., None]
+        stationary, steepness = correlation(self._scaled(hyper), self.shape)
+        diagonal = NUGGET * (amplitude + CONSTANT) + self.noise + learned * self.learned
+        root = factor(torch.addcmul(self._trend, stationary, amplitude[..., None]), diagonal)
         whitened = torch.linalg.solve_triangular(root, self.targets, upper=False)
-        variance = ((whitened.square().sum(1) + self.prior_dof) / self.dof).clamp_min(1e-12)
-        value = -root.diagonal(dim1=1, dim2=2).log().sum(1, keepdim=True) - 0.5 * self.dof * variance.log()
-        return Evaluation(value, variance, whitened, root, stationary, kernel)
+        squares, dof = whitened.square().sum(1), self.count + self.prior_dof
+        value = self._constant - root.diagonal(dim1=1, dim2=2).log().sum(1, keepdim=True)
+        value = value - 0.5 * dof * (squares / self.prior_dof).log1p()
+        return Evaluation(value, (squares + self.prior_dof) / dof, whitened, root, stationary, steepness)
 
     def derivatives(self, hyper: Tensor, at: Evaluation, warp: Tensor) -> tuple[Tensor, Tensor]:
-        """The gradient (B, p) and the average information matrix (B, p, p) for each member's warp (B,).
+        """The gradient (P, p) and the average information matrix (P, p, p) for each process's transform (P,).
 
         With α = K⁻¹y / σ:  gradient = ½ (αᵀK'α - tr K⁻¹K'),  information = ½ (K'α)ᵀK⁻¹(K'α), less the scale's part.
         """
-        rows = torch.arange(len(hyper))
-        inverse_root = invert(at.root)
+        each, s = torch.arange(len(hyper)), self._scaled(hyper)
+        amplitude, learned = hyper[:, -2:].exp().T[..., None]
+        learned, inverse_root = learned * self.learned, invert(at.root)
         precision = product(inverse_root.mT, inverse_root)
-        alpha = inverse_root.mT @ (at.whitened[rows, :, warp] * at.variance[rows, warp, None].rsqrt())[..., None]
-        s = self.z / at.kernel.lengthscale[:, None]
-        steep = at.kernel.steepness(self.z)  # dK / d log lengthscale_k = steep · (s_ik - s_jk)²
-        learned = hyper[:, -1:].exp() * self.learned
-        by_length = s.square() * (steep @ alpha) - 2 * s * (steep @ (s * alpha)) + steep @ (s.square() * alpha)
-        moved = torch.cat([by_length, at.stationary @ alpha, learned[..., None] * alpha], -1)  # K'α, (B, n, p)
-        weighted = precision * steep
+        alpha = inverse_root.mT @ (at.whitened[each, :, warp] * at.variance[each, warp, None].rsqrt())[..., None]
+        # dK / d log lengthscale_k = amplitude · steepness · (s_ik - s_jk)²
+        plain, once, twice = product(at.steepness, torch.cat([alpha, s * alpha, s.square() * alpha], -1)).tensor_split(
+            [1, 1 + s.shape[-1]], -1
+        )
+        moved = torch.cat([s.square() * plain - 2 * s * once + twice, at.correlation @ alpha], -1)
+        moved = torch.cat([moved * amplitude[..., None], learned[..., None] * alpha], -1)  # K'α, (P, m, p)
+        weighted = precision * at.steepness
         traces = [
-            2 * (s.square() * weighted.sum(-1, keepdim=True) - s * (weighted @ s)).sum(1),
-            (precision * at.stationary).sum((1, 2))[:, None],
+            2 * amplitude * (s.square() * weighted.sum(-1, keepdim=True) - s * product(weighted, s)).sum(1),
+            amplitude * (precision * at.correlation).sum((1, 2))[:, None],
             (precision.diagonal(dim1=1, dim2=2) * learned).sum(1, keepdim=True),
         ]
-        fit = alpha.mT @ moved  # (B, 1, p)
-        whitened = inverse_root @ moved
-        information = 0.5 * (whitened.mT @ whitened - fit.mT @ fit / self.dof)
-        return 0.5 * (fit[:, 0] - torch.cat(traces, 1)), information
+        fit, whitened = alpha.mT @ moved, product(inverse_root, moved)
+        scale_part = fit.mT @ fit / (self.count + self.prior_dof)[..., None]
+        return 0.5 * (fit[:, 0] - torch.cat(traces, 1)), 0.5 * (product(whitened.mT, whitened) - scale_part)
+
+    def standard_errors(self, at: Evaluation, warp: Tensor) -> Tensor:
+        """Each result's leave-one-out error in its own standard deviations, (P, m)."""
+        each, inverse_root = torch.arange(len(warp)), invert(at.root)
+        alpha = (inverse_root.mT @ at.whitened[each, :, warp, None])[..., 0]
+        return alpha * (inverse_root.square().sum(1) * at.variance[each, warp, None]).rsqrt()

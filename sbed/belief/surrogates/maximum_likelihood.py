@@ -1,129 +1,121 @@
-"""The paper's surrogate: one GPyTorch exact GP with the spec's prior, fitted by maximum likelihood.
+"""One process with the spec's prior or the user's own kernel, fitted by GPyTorch's marginal likelihood.
 
-GPyTorch sees standardised inputs and outputs only, since its jitter and variance floors are absolute.
+This is the paper's surrogate. What the prior leaves open is taken from the data.
 """
 
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from typing import Any
+import math
+from dataclasses import dataclass
 
-import gpytorch
 import numpy as np
 import torch
 from scipy.optimize import minimize
 from torch import Generator, Tensor
+from torch.nn.utils import parameters_to_vector, vector_to_parameters
 
-from sbed.belief.evidence import Dataset
-from sbed.belief.input_space import InputSpace
-from sbed.belief.surrogates.fitter import FitStart, FitTask
-from sbed.belief.surrogates.kernels import NUGGET, Kernel, shapes
-from sbed.belief.surrogates.surrogate import Surrogate
+from sbed.belief.dataset import Dataset
+from sbed.belief.surrogates.fitter import MOST_FITTED, FitStart, FitTask
+from sbed.belief.surrogates.gp import BatchGP, BatchKernel, exact_algebra, scaled, stationary_kernels
+from sbed.belief.surrogates.likelihood import NUGGET
+from sbed.belief.surrogates.own_kernel import own_kernel
+from sbed.belief.surrogates.processes import Processes, Targets
+from sbed.belief.surrogates.surrogate import Layout, Surrogate
 from sbed.belief.surrogates.transforms import InputTransform, OutputTransform
 from sbed.numerics.sampling import FLOAT
-from sbed.problem.types import SurrogatePrior
+from sbed.problem.runners import PythonFunction
 
-LENGTHSCALES = (0.05, 200.0)  # in spreads of the input
-AMPLITUDES = (1e-6, 1e6)  # in prior variances
-LEARNED_NOISE = (1e-10, 10.0)
-MOST_FITTED = 300
-FIT_NUGGET = 1e-9  # keeps the likelihood smooth enough for a line search
+Bounds = list[tuple[float, float]]
 
 
-def _logarithmic() -> gpytorch.constraints.Positive:
-    return gpytorch.constraints.Positive(transform=torch.exp, inv_transform=torch.log)
+@dataclass(frozen=True)
+class MaximumLikelihood:
+    lengthscale: float = 2.0  # to start from, in spreads of the input
+    noise: float = 0.01  # the learned variance to start from, in prior variances
+    lengthscales: tuple[float, float] = (0.05, 200.0)  # the least and the most
+    amplitudes: tuple[float, float] = (1e-6, 1e6)
+    noises: tuple[float, float] = (1e-10, 10.0)
+    fit_nugget: float = 1e-9  # keeps the likelihood smooth enough for a line search
+    evaluations: int = 40
+    restart: int = 4  # a warm start can stay on a poor peak for good, so once in this many results the prior is tried
 
+    def fit(self, task: FitTask, start: FitStart, rng: Generator) -> tuple[Surrogate, FitStart]:
+        data, prior, (count, dimension) = task.data, task.prior, task.data.x.shape
+        mean = float(data.y.mean()) if prior.mean is None else prior.mean
+        scale = max(data.spread, abs(float(data.y.mean()) - mean)) if prior.variance is None else prior.variance**0.5
+        outputs, zero = OutputTransform.affine(mean, scale), torch.zeros(1, dtype=FLOAT)
+        kind, inputs, kernel, free, bounds = self._kernel(task)
+        log_noise = torch.full((1, 1), math.log(self.noise), dtype=FLOAT)
+        if prior.fit and count >= (dimension + 2 if prior.fit_after is None else prior.fit_after):
+            known = data.take(data.bound == 0).thinned(MOST_FITTED) if (data.bound == 0).any() else data
+            latent = Dataset(
+                inputs(known.x[None]), outputs.latent(known.y), known.noise / scale, known.learned, known.bound
+            )
+            free, bounds = [*free, log_noise], [*bounds, _logarithms(self.noises)]
+            starts = [np.array(start.parameters)] if len(start.parameters) == len(bounds) else []
+            if not starts or count % self.restart == 0:
+                starts.append(parameters_to_vector(free).numpy())
+            start = FitStart(parameters=self._maximise(latent, kernel, free, bounds, starts))
+        learned = log_noise.exp()
+        noise = (data.noise / scale).square() + learned * data.learned
+        targets = Targets(outputs.latent(data.y), noise, data.bound[None] == 0, data.bound[None])
+        processes = Processes.given(data.x, targets, inputs, kernel, zero, NUGGET * kernel.amplitude[:, None])
+        owner = torch.zeros(1, count, dtype=torch.long)
+        surrogate = Surrogate(
+            processes,
+            Layout.plain(1),
+            outputs,
+            data,
+            owner,
+            (kind,),
+            learned,
+            0 * learned,
+            zero + math.inf,
+            level=task.level,
+        )
+        return surrogate, start
 
-class ExactGP(gpytorch.models.ExactGP):
-    """Zero mean; the raw hyperparameters are logarithms."""
-
-    def __init__(self, z: Tensor, y: Tensor, noise: Tensor, kind: str) -> None:
-        super().__init__(z, y, gpytorch.likelihoods.FixedNoiseGaussianLikelihood(noise))
-        options = {"ard_num_dims": z.shape[-1], "lengthscale_constraint": _logarithmic()}
-        if kind == "rbf":
-            base = gpytorch.kernels.RBFKernel(**options)
+    def _kernel(self, task: FitTask) -> tuple[str, InputTransform, BatchKernel, list[Tensor], Bounds]:
+        """Its name, its inputs, the kernel at its starting values, and the parameters to fit with their bounds."""
+        space, prior, one = task.space, task.prior, torch.ones(1, dtype=FLOAT)
+        dimension, straight = len(space.spread), torch.zeros_like(space.spread)[None]
+        if isinstance(prior.kernel, PythonFunction):
+            base = own_kernel(task.folder, prior.kernel, task.data.x)
+            free = [parameter for parameter in base.parameters() if parameter.requires_grad]
+            kind, inputs = "own", InputTransform(straight[0], straight[0] + 1, straight)
+            part, bounds = (
+                scaled(base.requires_grad_(False), one),
+                [(-math.inf, math.inf)] * sum(map(torch.numel, free)),
+            )
         else:
-            base = gpytorch.kernels.MaternKernel(nu={"matern52": 2.5, "matern32": 1.5}[kind], **options)
-        self.mean_module = gpytorch.means.ZeroMean()
-        self.covar_module = gpytorch.kernels.ScaleKernel(base, outputscale_constraint=_logarithmic())
-        self.double()
+            kind, inputs = prior.kernel or "matern52", InputTransform(space.centre, space.spread, straight)
+            stated = None if prior.lengthscale is None else torch.tensor(prior.lengthscale, dtype=FLOAT) / space.spread
+            (part,) = stationary_kernels([kind], straight + (self.lengthscale if stated is None else stated), one)
+            free, bounds = [part.base_kernel.raw_lengthscale], [_logarithms(self.lengthscales)] * dimension
+        free, bounds = [*free, part.raw_outputscale], [*bounds, _logarithms(self.amplitudes)]
+        return kind, inputs, BatchKernel([part], dimension), free, bounds
 
-    def forward(self, z: Tensor) -> gpytorch.distributions.MultivariateNormal:
-        return gpytorch.distributions.MultivariateNormal(self.mean_module(z), self.covar_module(z))
-
-    def assign(self, log_lengthscale: Tensor, log_amplitude: Tensor) -> None:
-        self.train()  # drops the prediction cache, which would outlive the change
-        self.covar_module.base_kernel.initialize(raw_lengthscale=log_lengthscale[None])
-        self.covar_module.initialize(raw_outputscale=log_amplitude)
-
-
-@contextmanager
-def exact_algebra() -> Iterator[None]:
-    """No noise floor and no iterative solver, whatever the size."""
-    with (
-        gpytorch.settings.min_fixed_noise(double_value=0.0),
-        gpytorch.settings.min_variance(double_value=0.0),
-        gpytorch.settings.fast_computations(False, False, False),
-        gpytorch.settings.max_cholesky_size(10**9),
-        gpytorch.settings.cholesky_max_tries(10),
-        gpytorch.settings.debug(False),
-        warnings.catch_warnings(),
-    ):
-        warnings.simplefilter("ignore", gpytorch.utils.warnings.NumericalWarning)
-        yield
-
-
-def fit_exact_gp(
-    results: Dataset, space: InputSpace, prior: SurrogatePrior, carry: Mapping[str, Any]
-) -> tuple[Surrogate, dict[str, Any]]:
-    """The surrogate, and the warm start for the next fit. What the prior leaves open is taken from the data."""
-    dimension, kind = results.x.shape[1], str(prior.kernel or "matern52")
-    mean = float(results.y.mean()) if prior.mean is None else prior.mean
-    scale = max(results.spread, abs(float(results.y.mean()) - mean)) if prior.variance is None else prior.variance**0.5
-    inputs = InputTransform(space.centre, space.spread, torch.zeros(1, dimension, dtype=FLOAT))
-    lengths = 2 * space.spread if prior.lengthscale is None else torch.tensor(prior.lengthscale, dtype=FLOAT)
-    hyper = torch.cat([lengths / space.spread, torch.tensor([1.0, 0.01], dtype=FLOAT)]).log()
-    if prior.fit and len(results.y) >= (dimension + 2 if prior.fit_after is None else prior.fit_after):
-        fitted = results.thinned(MOST_FITTED)
-        # A warm start alone can stay on a poor peak for good, so the prior gets another try now and then.
-        starts = [carry["hyper"]] if "hyper" in carry else []
-        if not starts or len(results.y) % 4 == 0:
-            starts.append(hyper.tolist())
-        scaled = Dataset(inputs(fitted.x[None])[0], (fitted.y - mean) / scale, fitted.noise / scale, fitted.learned)
-        hyper = _maximise_likelihood(scaled, kind, starts)
-        carry = {"hyper": hyper.tolist()}
-    values = hyper[None].exp()
-    kernel = Kernel(shapes([kind]), values[:, :-2], values[:, -2], torch.zeros(dimension + 1, dtype=FLOAT))
-    outputs, learned = OutputTransform.affine(mean, scale), values[:, -1:]
-    noise = (results.noise / scale).square() + learned * results.learned
-    return Surrogate(inputs, outputs, kernel, results.x, outputs.latent(results.y), noise, learned, (kind,)), dict(
-        carry
-    )
-
-
-def _maximise_likelihood(scaled: Dataset, kind: str, starts: list[list[float]]) -> Tensor:
-    with exact_algebra(), torch.enable_grad():
-        model = ExactGP(scaled.x, scaled.y, scaled.noise.square() + NUGGET, kind)
-        kernel = model.covar_module
+    def _maximise(
+        self, data: Dataset, kernel: BatchKernel, free: list[Tensor], bounds: Bounds, starts: list[np.ndarray]
+    ) -> tuple[float, ...]:
+        """Leaves `free`, whose last is the log of the learned noise variance, at the best values found."""
+        model = BatchGP(data.x, data.y, data.noise.square()[None], kernel, torch.zeros(1, dtype=FLOAT))
 
         def loss(point: np.ndarray) -> tuple[float, np.ndarray]:
-            hyper = torch.tensor(point, dtype=FLOAT)
-            model.assign(hyper[:-2], hyper[-2])
-            log_noise = hyper[-1].requires_grad_()
-            noise = scaled.noise.square() + log_noise.exp() * scaled.learned + FIT_NUGGET * kernel.outputscale
-            value = -model.likelihood(model(scaled.x), noise=noise).log_prob(scaled.y)
-            parts = torch.autograd.grad(value, [kernel.base_kernel.raw_lengthscale, kernel.raw_outputscale, log_noise])
-            return value.item(), torch.cat([part.flatten() for part in parts]).numpy()
+            vector_to_parameters(torch.tensor(point, dtype=FLOAT), free)
+            noise = data.noise.square() + free[-1].exp() * data.learned + self.fit_nugget * kernel.amplitude
+            value = -model.likelihood(model(data.x), noise=noise).log_prob(data.y).sum()
+            parts = torch.autograd.grad(value, free, materialize_grads=True)
+            return value.item(), parameters_to_vector(parts).numpy()
 
-        bounds = np.log([LENGTHSCALES] * scaled.x.shape[1] + [AMPLITUDES, LEARNED_NOISE])
-        options = {"maxfun": 40, "ftol": 1e-4, "gtol": 1e-2}
-        fits = [
-            minimize(loss, np.clip(start, *bounds.T), jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-            for start in starts
-        ]
-    return torch.tensor(min(fits, key=lambda fit: fit.fun).x, dtype=FLOAT)
+        options = {"maxfun": self.evaluations, "ftol": 1e-4, "gtol": 1e-2}
+        with exact_algebra(), torch.enable_grad():
+            for parameter in free:
+                parameter.requires_grad_()
+            clipped = (np.clip(start, *np.array(bounds).T) for start in starts)
+            fits = [minimize(loss, x, jac=True, method="L-BFGS-B", bounds=bounds, options=options) for x in clipped]
+        best = min(fits, key=lambda fit: fit.fun).x
+        vector_to_parameters(torch.tensor(best, dtype=FLOAT), [parameter.requires_grad_(False) for parameter in free])
+        return tuple(best.tolist())
 
 
-class MaximumLikelihood:
-    def fit(self, task: FitTask, start: FitStart, rng: Generator) -> tuple[Surrogate, FitStart]:
-        return fit_exact_gp(task.data, task.space, task.prior, start)
+def _logarithms(ends: tuple[float, float]) -> tuple[float, float]:
+    return math.log(ends[0]), math.log(ends[1])

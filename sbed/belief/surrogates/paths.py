@@ -1,6 +1,6 @@
 """Joint posterior draws of a surrogate, as functions that can be evaluated anywhere.
 
-The posterior is drawn exactly at A anchor points, and carried elsewhere by the posterior covariance:
+Each process is drawn exactly at A anchor points, and carried elsewhere by the posterior covariance:
 
     f(x) = mean(x) + std(x) · φ(x)ᵀξ / |φ(x)|,   φ(x) = chol(cov(anchors))⁻¹ cov(anchors, x),   ξ ~ N(0, I)
 
@@ -13,41 +13,59 @@ from torch import Generator, Tensor
 
 from sbed.belief.surrogates.surrogate import Surrogate, fold
 from sbed.numerics.linalg import factor, invert, product
-from sbed.numerics.sampling import normal
+from sbed.numerics.sampling import normal, uniform
+
+JITTER = 1e-6  # of an anchor's variance, for anchors that lie close together
+MOST_DOF = 64  # beyond this a Student law is taken to be that of this many degrees of freedom
+SCATTER_FREQUENCY = 1e4  # per spread of the inputs: at this, a sine is as good as independent from point to point
 
 
 class Paths:
     """R × W functions; the function (r, w) belongs to member w."""
 
-    def __init__(
-        self, surrogate: Surrogate, anchors: Tensor, repeats: int, epistemic_samples: int, rng: Generator
-    ) -> None:
-        self._surrogate = surrogate
+    def __init__(self, surrogate: Surrogate, anchors: Tensor, repeats: int, members: int, rng: Generator) -> None:
+        self._surrogate, processes = surrogate, surrogate.processes
         self._anchors = surrogate.project(anchors[None])
-        jitter = 1e-6 * self._anchors.variance + surrogate.kernel.nugget
-        self._whiten = invert(factor(surrogate.covariance(self._anchors, self._anchors), jitter)).mT.contiguous()
-        half = normal(rng, epistemic_samples, len(anchors), (repeats + 1) // 2)
-        self._xi = torch.cat([half, -half], -1)[..., :repeats].contiguous()  # (W, A, R), antithetic
-        if surrogate.dof is not None:
-            degrees = min(max(round(surrogate.dof), 2), 200)
-            self._xi = self._xi * normal(rng, epistemic_samples, 1, repeats, degrees).square().mean(-1).rsqrt()
+        jitter = JITTER * self._anchors.variance + processes.nugget
+        self._whiten = invert(factor(processes.covariance(self._anchors, self._anchors), jitter)).mT.contiguous()
+        count = max(len(processes), members)
+        half = normal(rng, count, len(anchors), (repeats + 1) // 2)
+        self._xi = torch.cat([half, -half], -1)[..., :repeats] * _student(surrogate.dof, count, repeats, rng)
+        # A draw takes a random share of undeclared noise as the structure's own, so the interval covers both readings.
+        self._scatter = None
+        if surrogate.scatter.any():
+            self._scatter = (2 * surrogate.scatter * uniform(rng, count, repeats)).sqrt()[:, None]
+            self._waves = SCATTER_FREQUENCY * normal(rng, count, self._anchors.features.shape[-1], 1)
 
     def __call__(self, x: Tensor) -> Tensor:
         """Outputs (R, W, N) at inputs that the draws share, or at each draw's own, (R, W, N, d)."""
         if x.ndim < 4 or len(x) == 1:
-            flat, _ = fold(x)
-            parts = [self._latent(block, None) for block in self._surrogate.blocks(flat, self._xi.shape[1])]
-            return self._surrogate.outputs.output(torch.cat(parts, 1).permute(2, 0, 1))
-        return self._surrogate.outputs.output(torch.stack([self._own(rows, r) for r, rows in enumerate(x)]))
+            latent = self._latent(fold(x)[0], slice(None))
+        else:
+            latent = torch.cat([self._latent(rows, slice(r, r + 1)) for r, rows in enumerate(x)], -1)
+        layout = self._surrogate.layout
+        return self._surrogate.output(layout.combine([part.permute(2, 0, 1) for part in layout.parts(latent)]))
 
-    def _own(self, x: Tensor, repeat: int) -> Tensor:
-        blocks = self._surrogate.blocks(x, self._xi.shape[1])
-        return torch.cat([self._latent(block, repeat)[..., 0] for block in blocks], 1)
+    def _latent(self, flat: Tensor, repeats: slice) -> Tensor:
+        """(P, N, R)"""
+        blocks = self._surrogate.processes.blocks(flat, self._xi.shape[1])
+        return torch.cat([self._block(block, repeats) for block in blocks], 1)
 
-    def _latent(self, flat: Tensor, repeat: int | None) -> Tensor:
+    def _block(self, flat: Tensor, repeats: slice) -> Tensor:
         points = self._surrogate.project(flat)
-        features = product(self._surrogate.covariance(points, self._anchors), self._whiten)
-        features[..., 0] += 1e-12 * points.variance.sqrt()  # far from every anchor the direction stays defined
-        stretch = points.variance.sqrt() / torch.linalg.vector_norm(features, dim=-1)
-        xi = self._xi if repeat is None else self._xi[..., repeat : repeat + 1]
-        return torch.addcmul(points.mean[..., None], product(features, xi), stretch[..., None])
+        basis = product(self._surrogate.processes.covariance(points, self._anchors), self._whiten)
+        std = points.variance.sqrt()
+        basis[..., 0] += 1e-12 * std  # far from every anchor the direction stays defined
+        stretch = std / torch.linalg.vector_norm(basis, dim=-1)
+        values = torch.addcmul(points.mean[..., None], product(basis, self._xi[..., repeats]), stretch[..., None])
+        if self._scatter is None:
+            return values
+        return values.addcmul_((points.features @ self._waves).sin(), self._scatter[..., repeats])
+
+
+def _student(dof: Tensor, count: int, repeats: int, rng: Generator) -> Tensor:
+    """Factors (P, 1, R) that turn normal draws into Student ones."""
+    squares = normal(rng, count, repeats, MOST_DOF).square().cumsum(-1)
+    degrees = dof.clamp(2, MOST_DOF).long().expand(count)
+    factors = (degrees[:, None] / squares[torch.arange(count), :, degrees - 1]).sqrt()
+    return torch.where(dof[:, None] < torch.inf, factors, 1.0)[:, None]

@@ -9,13 +9,12 @@ from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
 from sbed.design.acquisition.criterion import Gain, GainFactory, Option, PointwiseScore
-from sbed.design.acquisition.jump_search import disputed_places
 from sbed.design.budget import Budget, CostRule
-from sbed.design.candidates import bounds_of, by_name, choice_at, costs, workable
+from sbed.design.candidates import by_name, choice_at, costs, feasible_for, workable
 from sbed.estimate.estimate import Estimate
 from sbed.estimate.limit_state import limit_state_moments
 from sbed.numerics.linalg import TINY, median_along
-from sbed.numerics.sampling import FLOAT, resample
+from sbed.numerics.sampling import FLOAT, normal, resample
 from sbed.problem.records import Choice, Purpose
 from sbed.problem.types import Decision
 
@@ -32,6 +31,8 @@ class Optimizer:
     longer: float = 1.1  # after a step that gains
     shorter: float = 0.4  # after one that does not
     overreach: float = 0.1  # beyond the candidates; a surrogate's far field is its least trustworthy part
+    scatter: float = 1.0  # standard deviations around a branch's results
+    outward: float = 1.4  # times as far from the middle as the places in doubt
     useless: float = 1e-9  # a share of the uncertainty that is round-off
     harmful: float = -1e-3  # sigma points can take an informative experiment for this; it is still better than none
     population_failures: float = 1000.0  # a pointwise criterion looks at points that such a Monte Carlo sample has
@@ -41,10 +42,6 @@ class Optimizer:
         if (gain := self.gain(belief, estimate, rng)) is None:
             return []
         found = [self._best_place(belief, estimate, gain, decision, budget, rng) for decision in belief.evaluations]
-        found = [
-            max(option, self._at_edge(belief, estimate, decision, budget, rng), key=_merit)
-            for option, decision in zip(found, belief.evaluations, strict=True)
-        ]
         for decision in belief.problem.decisions.values():
             if decision.measure is not None and decision.noise is not None:
                 share = gain.of_measurement(decision.measure, decision.noise.evaluate({}))
@@ -59,32 +56,24 @@ class Optimizer:
     def _option_at(self, belief: Belief, decision: Decision, x: Tensor, gain: float) -> Option:
         return self._option(choice_at(decision, x, Purpose.DESIGN), gain, float(costs(belief, decision, x[None])))
 
-    def _at_edge(
-        self, belief: Belief, estimate: Estimate, decision: Decision, budget: Budget, rng: Generator
-    ) -> Option | None:
-        if not (disputed := disputed_places(belief, estimate, estimate.sensitivity, decision, rng)):
-            return None
-        x = disputed[0]
-        x = x[_allowed(belief, decision, budget, x) & (x == x.clamp(*bounds_of(belief.problem, decision))).all(1)]
-        return self._option_at(belief, decision, x[0], disputed[1]) if len(x) else None
-
     def _best_place(
         self, belief: Belief, estimate: Estimate, gain: Gain, decision: Decision, budget: Budget, rng: Generator
     ) -> Option | None:
         def merit(x: Tensor) -> Tensor:
             return self.cost_rule(gain.for_placing(decision, by_name(decision, x)), costs(belief, decision, x))
 
-        bounds = bounds_of(belief.problem, decision)
+        feasible = feasible_for(belief, decision)
         if self.pointwise:
-            x = self._by_score(belief, estimate, decision, self.pointwise).clamp(*bounds)
+            x = feasible(self._by_score(belief, estimate, decision, self.pointwise))
         else:
-            x = self._in_doubt(belief, estimate, decision, rng).clamp(*bounds)
+            x = self._in_doubt(belief, estimate, decision, rng)
+            x = feasible(torch.cat([x, *self._with_leverage(belief, decision, x, rng)]))
         x = x[_allowed(belief, decision, budget, x)]
         if not len(x):
             return None
         best = x[0]
         if not self.pointwise:
-            x, merits = self._with_refined(merit, x, bounds)
+            x, merits = self._with_refined(merit, x, feasible)
             best = x[merits.masked_fill(~_allowed(belief, decision, budget, x), -math.inf).argmax()]
         return self._option_at(
             belief, decision, best, float(gain.of_evaluation(decision, by_name(decision, best[None])))
@@ -97,6 +86,24 @@ class Optimizer:
         chosen = resample(rng, interest.flatten(), self.candidates)
         return estimate.moments.inputs(decision.inputs)[chosen // interest.shape[1], chosen % interest.shape[1]]
 
+    def _with_leverage(self, belief: Belief, decision: Decision, x: Tensor, rng: Generator) -> list[Tensor]:
+        """Where a result shows only one branch, or only a bound, the places in doubt may show nothing. So there are
+        also candidates further out, and around the results of each branch."""
+        places: list[Tensor] = []
+        for name in belief.surrogates.keys() & set(decision.evaluate):
+            surrogate, space = belief.surrogates[name], belief.spaces[name]
+            plain = surrogate.layout.is_plain and not surrogate.resolution.has_plateau
+            if plain or belief.problem.nodes[name].inputs != decision.inputs or places:
+                continue
+            count, owner = self.candidates // 2, surrogate.owner
+            rarity = (1 / owner.flatten().bincount()[owner]).sum(0) * (surrogate.data.bound == 0) + TINY
+            around = space.coordinates(surrogate.data.x[resample(rng, rarity, count)])
+            around = around + self.scatter * normal(rng, *around.shape)
+            outward = self.outward * space.coordinates(x[:: max(len(x) // count, 1)])
+            reach = space.coordinates(surrogate.x).abs().max()
+            places = [space.inputs(t.clamp(-reach, reach)) for t in (around, outward)]
+        return places
+
     def _by_score(self, belief: Belief, estimate: Estimate, decision: Decision, score: PointwiseScore) -> Tensor:
         """The sample points, the best first. Their moments are taken anew, for experiments that are pending."""
         u, w = estimate.sample
@@ -106,17 +113,16 @@ class Optimizer:
         return median_along(at.inputs(decision.inputs), 0)[order[likely[order]]]
 
     def _with_refined(
-        self, merit: Callable[[Tensor], Tensor], x: Tensor, bounds: tuple[Tensor, Tensor]
+        self, merit: Callable[[Tensor], Tensor], x: Tensor, feasible: Callable[[Tensor], Tensor]
     ) -> tuple[Tensor, Tensor]:
         """The candidates and their merits, with the best few added again after projected gradient ascent."""
         merits, spread = merit(x).nan_to_num(-math.inf), x.std(0, correction=0)
-        low = torch.maximum(x.amin(0) - self.overreach * spread, bounds[0])
-        high = torch.minimum(x.amax(0) + self.overreach * spread, bounds[1])
+        low, high = x.amin(0) - self.overreach * spread, x.amax(0) + self.overreach * spread
         best = x[merits.topk(min(len(x), self.refined)).indices]
         value, direction = _value_and_ascent(merit, best, spread)
         stride = torch.full_like(value, self.stride * x.shape[1] ** 0.5)
         for _ in range(self.steps):
-            trial = (best + stride[:, None] * direction * spread).clamp(low, high)
+            trial = feasible((best + stride[:, None] * direction * spread).clamp(low, high))
             new_value, new_direction = _value_and_ascent(merit, trial, spread)
             better = new_value > value
             best = torch.where(better[:, None], trial, best)
@@ -124,10 +130,6 @@ class Optimizer:
             value = torch.where(better, new_value, value)
             stride = stride * torch.where(better, self.longer, self.shorter)
         return torch.cat([x, best]), torch.cat([merits, value.nan_to_num(-math.inf)])
-
-
-def _merit(option: Option | None) -> float:
-    return option.score if option else -math.inf
 
 
 def _allowed(belief: Belief, decision: Decision, budget: Budget, x: Tensor) -> Tensor:

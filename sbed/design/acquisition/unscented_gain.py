@@ -10,7 +10,7 @@ import torch
 from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief, stack
-from sbed.belief.surrogates.surrogate import fold
+from sbed.belief.surrogates.surrogate import Prediction, fold
 from sbed.design.acquisition.criterion import GainFactory
 from sbed.estimate.estimate import Estimate
 from sbed.estimate.sigma_points import SigmaPoints
@@ -18,6 +18,7 @@ from sbed.estimate.unscented import Split
 from sbed.problem.graph import ancestors
 from sbed.problem.types import Decision
 
+LEAST_LEFT = 1e-6  # of a variance after a result, which round-off could take below zero
 BATCH = 200_000  # entries at a time
 Measure = Callable[["UnscentedGain", Tensor], Tensor]  # g (..., M, B, n) to H (..., B)
 
@@ -40,13 +41,13 @@ class UnscentedGain:
         self._shape = (len(e), belief.members, len(split.rows))
         g = self._limit_state(self._values)
         self.std = self.sigma.moments(g, 0)[1].sqrt()  # of g at present
-        hidden = belief.broken(self._values, unsafe=False).maximum(belief.broken(self._values, unsafe=True))
+        hidden = belief.broken(self._values)
         self.w = split.kept.w * (1 - hidden.expand(self._shape)[0].mean(0))
         self._now = self.uncertainty(g).clamp_min(1e-300)
-        self._projections = {
-            name: fold(stack(self._values, belief.problem.nodes[name].inputs)) for name in belief.surrogates
-        }
-        self._points = {name: belief.surrogates[name].project(flat) for name, (flat, _) in self._projections.items()}
+        self._points, self._unfold = {}, {}
+        for name, surrogate in belief.surrogates.items():
+            flat, unfold = fold(stack(self._values, belief.problem.nodes[name].inputs))
+            self._points[name], self._unfold[name] = surrogate.project(flat), unfold
 
     def _realise(self, name: str, x: Tensor) -> Tensor:
         return self._belief.surrogates[name].value(x, self._shifts[name])
@@ -97,15 +98,17 @@ class UnscentedGain:
         updated = {}
         for column, name in enumerate(names):
             surrogate, points = belief.surrogates[name], self._points[name]
-            candidates = surrogate.project(stack(inputs, belief.problem.nodes[name].inputs)[None])
-            spread = (candidates.variance + surrogate.noise_variance(candidates.mean, noise)).sqrt()
-            c = surrogate.covariance(candidates, points) / spread[..., None]  # (B, C, points)
-            unfold = self._projections[name][1]
-            mean, variance = unfold(points.mean), unfold(points.variance)
-            c = c.reshape(*c.shape[:2], -1, mean.shape[-1]).permute(1, 2, 0, 3)[:, None]  # (C, 1, M or 1, B, n)
-            std = (variance - c.square()).clamp_min(1e-6 * variance).sqrt()
-            latent = torch.addcmul(mean, c, outcomes.points[:, column, None, None, None]) + self._shifts[name] * std
-            updated[name] = surrogate.outputs.output(latent)
+            experiments = surrogate.experiments(stack(inputs, belief.problem.nodes[name].inputs), noise)
+            shifts, unfold = surrogate.shifts(points, experiments), self._unfold[name]
+            means, stds = [], []
+            for mean, variance, c in zip(*map(surrogate.layout.parts, (*points[2:], shifts)), strict=True):
+                mean, variance = unfold(mean), unfold(variance)
+                c = c.reshape(len(c), -1, mean.shape[-1], c.shape[-1]).permute(3, 1, 0, 2)[
+                    :, None
+                ]  # (C, 1, M or 1, B, n)
+                means.append(torch.addcmul(mean, c, outcomes.points[:, column, None, None, None]))
+                stds.append((variance - c.square()).clamp_min(LEAST_LEFT * variance).sqrt())
+            updated[name] = Prediction(surrogate, means, stds).value(self._shifts[name])
         moved = {*names, *(name for name, parts in belief.mixing.items() if parts.keys() & set(names))}
         kept = {name: value for name, value in self._values.items() if not ancestors(belief.problem, [name]) & moved}
         values = belief.nodes(kept, lambda name, x: updated[name] if name in updated else self._realise(name, x))

@@ -5,25 +5,29 @@ correlation rᵢ with g at point i, the Hermite expansion of E[pf | z] gives
 
     Var E[pf | z] = Σₖ (1 / k!) (Σᵢ wᵢ φ(ηᵢ) Heₖ₋₁(ηᵢ) rᵢᵏ)²,   k = 1, 2, ...
 
-so that no outcome need be simulated. Shapes: W epistemic_samples, n points in each, C candidates.
+so that no outcome need be simulated. Shapes: W epistemic samples, n points in each, C candidates.
 """
 
 import math
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import torch
 from torch import Generator, Tensor
+from torch.special import ndtr
 
 from sbed.belief.belief import Belief, stack
+from sbed.belief.surrogates.processes import Projection
+from sbed.belief.surrogates.surrogate import Experiments, Surrogate
 from sbed.estimate.estimate import Estimate
-from sbed.estimate.limit_state import limit_state_moments
+from sbed.estimate.limit_state import TAIL_END, Influence, LimitStateMoments, limit_state_moments
 from sbed.estimate.sigma_points import SigmaPoints
-from sbed.numerics.linalg import product
-from sbed.numerics.sampling import resample
+from sbed.numerics.linalg import TINY, product
+from sbed.numerics.sampling import FLOAT, resample
 from sbed.problem.types import Decision
 
 TERMS = 4
-POINTS = 1024  # over all epistemic_samples
+POINTS = 1024  # over all epistemic samples
 LOCAL_WEIGHT = 5.0  # one result removes a several times smaller share of H₂ than of H₁
 BATCH = 64_000  # entries at a time
 
@@ -47,35 +51,59 @@ def explained_variance(weights: Tensor, correlation: Tensor) -> Tensor:
     return total[:, 0]
 
 
+class Source(NamedTuple):
+    """A surrogate at the points in doubt."""
+
+    surrogate: Surrogate
+    inputs: tuple[str, ...]
+    points: Projection
+    process: Tensor  # (W, n)
+    loading: Tensor  # (W, n, 1) the correlation with g per unit of that process
+
+    @staticmethod
+    def of(surrogate: Surrogate, inputs: tuple[str, ...], influence: Influence, at: LimitStateMoments) -> "Source":
+        x = at.inputs(inputs)
+        points = surrogate.project(torch.where(x.isfinite(), x, surrogate.x[0]))
+        loading = (influence.loading / influence.std).nan_to_num(0.0)[..., None]
+        return Source(surrogate, inputs, points, influence.process, loading)
+
+
 class VarianceGain:
     def __init__(self, belief: Belief, estimate: Estimate, rng: Generator) -> None:
         sensitivity = estimate.sensitivity
         self._belief, self._sensitivity = belief, sensitivity
-        self._total = max(sensitivity.total, 1e-300)
+        self._total = max(sensitivity.total, TINY)
         if not belief.surrogates:
             return
-        # Each world gets points of its own, where its boundary is in doubt.
+        # Each epistemic sample gets points of its own, where its boundary is in doubt.
         before, level = estimate.moments, estimate.quantity.level
         interest = (
             before.density if level == 0 else (before.chance * before.std).nan_to_num(0.0)
-        ) * estimate.sample.w + 1e-300
+        ) * estimate.sample.w + TINY
         count = POINTS // len(interest)
         rows = torch.stack([resample(rng, row, count) for row in interest])
         w = estimate.sample.w[rows] * interest.sum(1, keepdim=True) / (count * interest.gather(1, rows))
         w = w / sensitivity.per_index
         at = limit_state_moments(belief, estimate.sample.u[rows], estimate.epistemic_samples, level)
         if level == 0:
-            self._weights = hermite_weights(at.eta.clamp(-20.0, 20.0), w * at.density)
+            self._weights = hermite_weights(at.eta.clamp(-TAIL_END, TAIL_END), w * at.density)
         else:  # the buffered probability moves by -E[δg; g < level] / level: all of the tail counts, not only its edge
             self._weights = (w * (at.chance * at.std * (1 - at.unknown)).nan_to_num(0.0) / level)[None, :, None]
         # To first order a result removes w φ(η)² r² of H₂ = Σ w γ. That share is put in the same units as H₁'s.
-        h2 = (w * at.chance * (1 - at.chance)).sum(1).mean().clamp_min(1e-300)
+        h2 = (w * at.chance * (1 - at.chance)).sum(1).mean().clamp_min(TINY)
         self._local = (w * at.density.square() / h2 * sum(sensitivity.surrogates.values()) * (level == 0))[:, None]
-        self._points, self._loadings = {}, {}
-        for name, surrogate in belief.surrogates.items():
-            x = at.inputs(belief.problem.nodes[name].inputs)
-            self._points[name] = surrogate.project(torch.where(x.isfinite(), x, belief.spaces[name].centre))
-            self._loadings[name] = (at.loadings[name].nan_to_num(0.0) * self._points[name].variance.rsqrt())[..., None]
+        nodes, decisions = belief.problem.nodes, belief.problem.decisions
+        self._nodes = {
+            name: Source.of(belief.surrogates[name], nodes[name].inputs, each, at)
+            for name, each in at.influences.items()
+        }
+        self._collapses = {
+            name: Source.of(belief.collapses[name], decisions[name].inputs, each, at)
+            for name, each in at.collapses.items()
+        }
+        # With parameters the epistemic samples differ in those too, which no solver run tells about.
+        indices = before.chance @ estimate.sample.w / sensitivity.per_index[:, 0]
+        self._between = (indices - indices.mean())[:, None] * (level == 0 and not belief.parameters.count)
 
     def of_measurement(self, name: str, noise: float) -> float:
         outcomes = SigmaPoints.standard(1)
@@ -99,13 +127,35 @@ class VarianceGain:
         return torch.cat(gains, 1) / self._total
 
     def _gains(self, decision: Decision, inputs: Mapping[str, Tensor]) -> Tensor:
-        noise, gains = self._belief.noise(decision, inputs), []
-        for name in (name for name in decision.evaluate if name in self._points):
-            surrogate = self._belief.surrogates[name]
-            candidates = surrogate.project(stack(inputs, self._belief.problem.nodes[name].inputs)[None])
-            scale = (candidates.variance + surrogate.noise_variance(candidates.mean, noise)).rsqrt()
-            correlation = surrogate.covariance(self._points[name], candidates) * self._loadings[name] * scale[:, None]
-            correlation = correlation.clamp(-1.0, 1.0)
-            local = product(self._local, correlation.square())[:, 0]
-            gains.append(torch.stack([explained_variance(self._weights, correlation), local]).mean(1))
-        return torch.stack(gains).sum(0)
+        """The variance of β that is explained, and the share of H₂ in the same units; (2, C)."""
+        noise, works = self._belief.noise(decision, inputs), torch.ones((), dtype=FLOAT)
+        gains = torch.zeros(2, len(next(iter(inputs.values()))), dtype=FLOAT)
+        if edge := self._collapses.get(decision.name):
+            experiments = edge.surrogate.experiments(stack(inputs, edge.inputs), None)
+            works = ndtr(-experiments.at.mean * experiments.variance.rsqrt()).mean(0)
+            gains = self._within_members(edge, experiments)
+        for source in (self._nodes[name] for name in decision.evaluate if name in self._nodes):
+            experiments = source.surrogate.experiments(stack(inputs, source.inputs), noise)
+            between = self._between_members(source.surrogate, experiments)
+            gains = gains + works * (self._within_members(source, experiments) + torch.stack([between, 0 * between]))
+        return gains
+
+    def _within_members(self, source: Source, experiments: Experiments) -> Tensor:
+        shifts = source.surrogate.shifts(source.points, experiments)
+        if not source.surrogate.layout.is_plain:
+            shifts = shifts[source.process, torch.arange(shifts.shape[1])]
+        correlation = (shifts * source.loading).clamp(-1.0, 1.0)
+        local = product(self._local, correlation.square())[:, 0]
+        return torch.stack([explained_variance(self._weights, correlation), local]).mean(1)
+
+    def _between_members(self, surrogate: Surrogate, experiments: Experiments) -> Tensor:
+        """Members that are each sure of themselves may still disagree. A result explains as much of their
+        differences in β as a regression on their predictions of it does."""
+        if surrogate.layout.is_plain or len(self._between) != surrogate.members:
+            return torch.zeros_like(experiments.expected[0])
+        y = surrogate.outputs.output(experiments.expected)
+        own = experiments.variance * experiments.revealed.detach().round()
+        within = torch.stack(surrogate.layout.parts(own)).amax(0) * surrogate.outputs.slope(y).square()
+        y = surrogate.resolution.clipped(y)
+        total = y.var(0, correction=0) + within.mean(0) + TINY
+        return (self._between * (y - y.mean(0))).mean(0).square() / total

@@ -1,50 +1,72 @@
 """Experiments that look for what the fitted model cannot see.
 
-A surrogate that has met one smooth branch of a limit state is sure of it everywhere. So before a stop, rivals are
-set against it: each says that another branch takes over in some direction and fails with a probability that would
-matter. A result refutes the rivals that would have given a lower margin there. The next probe is the place that can
-refute the most. All this happens in a node's own normal coordinates, so it serves any node of a graph.
+A surrogate that has met one smooth branch of a limit state is sure of it everywhere. So before a stop, hypotheses
+are set against it: each says that another branch takes over in some direction and fails with a probability that
+would matter. A result refutes those that would have given a lower margin there, and the next probe is the place that
+can refute the most. All this happens in a node's own normal coordinates, so it serves any node of a graph.
 """
 
 from dataclasses import dataclass
+from statistics import fmean
 
 import torch
 from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
-from sbed.belief.input_space import InputSpace
-from sbed.belief.surrogates.surrogate import Surrogate
-from sbed.belief.update import input_space_of
-from sbed.design.candidates import bounds_of, cheapest_decision, choice_at, node_inputs, workable
+from sbed.design.candidates import cheapest_decision, choice_at, costs, workable
 from sbed.design.progress import Progress
-from sbed.design.safeguards.missed_modes import MissedModes
+from sbed.design.safeguards.inferred_modes import OVERSHOOT, unvisited
+from sbed.design.safeguards.missed_modes import FEW_INPUTS, LIKELIEST, MissedModes
+from sbed.design.safeguards.node_view import MOST_MARGIN, NodeView
 from sbed.estimate.estimate import Estimate
 from sbed.estimate.probability import reliability_index
 from sbed.estimate.sensitivity import Sensitivity
-from sbed.numerics.sampling import FLOAT, directions, resample
+from sbed.numerics.sampling import FLOAT, directions, normal, resample, uniform
 from sbed.problem.graph import ancestors
 from sbed.problem.records import Choice, Purpose
 from sbed.problem.status import Status
-from sbed.problem.types import Decision, Problem
+from sbed.problem.types import Problem
 
-RIVALS = 2048
-PLACES = 128
-BEYOND = 1.5  # standard deviations past the rivals' boundaries at which a far probe lies
-OVERSHOOT = 0.3  # failing points lie about this far beyond the boundary on average
-MOST_MARGIN = 3.0  # a larger relative margin is no further evidence
+SMALLEST_PF = 1e-12  # that a missed mode is measured against
+
+
+@dataclass(frozen=True)
+class Effort:
+    """How hard to look."""
+
+    hypotheses: int
+    worth: float  # the share of them that a probe of ordinary price must be able to refute
+    most: float  # probes,
+    per_input: float = 0.0  # and this many more for each input
 
 
 @dataclass(frozen=True)
 class Probes:
     most: int | None
+    # Signs of several branches call for a search of every gap. In many inputs the probes can only be a sample.
+    smooth_few: Effort = Effort(2048, 0.008, 8)
+    rough_few: Effort = Effort(4096, 0.007, 4, 4)
+    smooth_many: Effort = Effort(2048, 0.03, 3, 0.5)
+    rough_many: Effort = Effort(4096, 0.006, 4, 1.5)
+    most_inputs: int = 12  # that count towards the number of probes and their reach
+    matters: float = 0.5  # a missed mode of this share of pf is looked for
+    scored: int = 2048  # of the surviving hypotheses
+    places: int = 128
+    beyond: float = 1.5  # standard deviations past the hypotheses' boundaries at which a far probe lies,
+    further: float = 0.3  # and this many more for each input after the second, with no input beyond the first reach
+    past_tip: float = 0.1
+    improvements: int = 2  # rounds of random changes to the best places, in many inputs
+    lead: float = 0.15  # relative margin below the known modes' planes, from which a result may lie on another branch
+    apart: tuple[float, float] = (2.5, 0.2)  # modes this far out, with a cosine below this, are on different branches
+    flat_reach: tuple[float, float] = (1.0, 1.7)  # times the far reach, from the first probe of a plateau to the last
+    flat_probes: int = 2  # for each input, and two more
 
     def acquire(self, belief: Belief, estimate: Estimate, progress: Progress, status: Status) -> list[Choice]:
-        matters = _missed_mode(belief.problem, estimate.draws.quantity.mean, status)
+        size = self._missed_mode(belief.problem, estimate.draws.quantity.mean, status)
         belief, choices, rng = belief.fantasize(progress.pending), list[Choice](), progress.rng("probe")
         for name in belief.surrogates:
             while len(choices) < max(progress.slots, 1):
-                done = _probed(belief.problem, progress, name, choices)
-                if not (choice := next_probe(belief, estimate, name, matters, done, self.most, rng)):
+                if not (choice := self._next(belief, estimate, progress, choices, name, size, rng)):
                     break
                 belief = belief.fantasize([choice])
                 choices.append(choice)
@@ -56,15 +78,138 @@ class Probes:
         """Where parameters hold the stop back, the probes that it will need can do the surrogate's learning too."""
         problem = belief.problem
         # Where the run will end is not known yet, so they look for as small a mode as may come to matter.
-        matters = 0.5 * (problem.stop.target or max(estimate.draws.quantity.interval[0], 1e-12))
+        size = self.matters * (problem.stop.target or max(estimate.draws.quantity.interval[0], SMALLEST_PF))
         for name in problem.decisions[best.decision].evaluate:
             if name in belief.surrogates and is_worth_probing_early(belief, estimate.sensitivity, name):
-                probe = next_probe(
-                    belief, estimate, name, matters, _probed(problem, progress, name, chosen), self.most, rng
-                )
+                probe = self._next(belief, estimate, progress, chosen, name, size, rng)
                 if probe and probe.decision == best.decision:
                     return probe
         return None
+
+    def _missed_mode(self, problem: Problem, mean: float, status: Status) -> float | None:
+        """The probability of a missed failure mode that would overturn this status; None if none could."""
+        if status == Status.TARGET_EXCEEDED:
+            return None
+        if status == Status.TARGET_MET:
+            return max((problem.stop.target or 0.0) - mean, self.matters * mean)
+        return problem.design.pf_floor if status == Status.NO_FAILURE_FOUND else self.matters * max(mean, SMALLEST_PF)
+
+    def _next(
+        self,
+        belief: Belief,
+        estimate: Estimate,
+        progress: Progress,
+        chosen: list[Choice],
+        node: str,
+        size: float | None,
+        rng: Generator,
+    ) -> Choice | None:
+        """None once a probe would add little. `size` is that of a missed mode to look for, if any could matter."""
+        decision = None if self.most == 0 else cheapest_decision(belief, node, exact_first=True)
+        if decision is None or not (view := NodeView(belief, node, decision)).space.rank:
+            return None
+        done, rank = _probed(belief.problem, progress, node, chosen), view.space.rank
+        if view.surrogate.is_flat and len(view.surrogate.data.y) > 1:
+            x = None if size is None else self._off_plateau(view, size, done, rng)
+            return None if x is None else choice_at(decision, x, Purpose.PROBE)
+        centres, shares = view.modes(estimate, rng)
+        rough = view.is_rough or (rank > 2 and self._lie_apart(centres))
+        many = (self.smooth_many, self.rough_many) if rank > FEW_INPUTS else (self.smooth_few, self.rough_few)
+        effort = many[rough]
+        most = self.most or int(effort.most + effort.per_input * min(rank, self.most_inputs))
+        # A mode that is only inferred gets its visit also when the search for others is over.
+        x = unvisited(view, centres, shares) if done < 2 * most else None
+        if x is None and size is not None and done < most:
+            x, refutable = self._most_refuting(view, centres, size, effort, rng)
+            # Gaps get smaller with each input, until the hypotheses turn to what checks are usually like.
+            worth = effort.worth / (rank - 1) ** (1.5 + 3 * rough) if 1 < rank <= FEW_INPUTS else effort.worth
+            if x is not None and refutable * _importance(estimate, centres, shares) < worth * _price(view, x, progress):
+                x = None
+        return None if x is None else choice_at(decision, x, Purpose.PROBE)
+
+    def _lie_apart(self, modes: Tensor) -> bool:
+        unit = torch.nn.functional.normalize(modes[modes.norm(dim=1) > self.apart[0]])
+        return bool((unit @ unit.T < self.apart[1]).any())
+
+    def _reach(self, size: float, rank: int) -> tuple[float, float]:
+        """Of one input, and of all together."""
+        reach = float(reliability_index(torch.tensor(min(size, LIKELIEST), dtype=FLOAT))) + self.beyond
+        return reach, reach + self.further * min(max(rank - 2, 0), self.most_inputs)
+
+    def _off_plateau(self, view: NodeView, size: float, done: int, rng: Generator) -> Tensor | None:
+        """While all results are the same: ever further out, in the direction least like those tried."""
+        rank = view.space.rank
+        if done >= (most := self.most or self.flat_probes * (min(rank, self.most_inputs) + 2)):
+            return None
+        reach, radius = self._reach(size, rank)
+        radius *= self.flat_reach[0] + (self.flat_reach[1] - self.flat_reach[0]) * done / most
+        options, own = view.placed((directions(rng, self.places, rank) * radius).clamp(-reach, reach))
+        gaps = torch.cdist(view.space.coordinates(own), view.space.coordinates(view.surrogate.x)).amin(1)
+        gaps = gaps * workable(view.belief, view.decision, options)
+        return options[gaps.argmax()] if gaps.max() > self.past_tip else None
+
+    def _most_refuting(
+        self, view: NodeView, modes: Tensor, size: float, effort: Effort, rng: Generator
+    ) -> tuple[Tensor | None, float]:
+        """The place, and the share of all hypotheses that it can refute."""
+        space, rank = view.space, view.space.rank
+        hypotheses, weight = self._surviving(view, modes, size, effort, rng)
+        if not weight.sum() > 0:
+            return None, 0.0
+
+        def refutable(t: Tensor) -> tuple[Tensor, Tensor]:
+            options, own = view.placed(t)
+            refutes = hypotheses.refuted_by(space.coordinates(own), view.margin(own))
+            return options, _works(view, options) * (refutes.to(FLOAT) @ weight) / effort.hypotheses
+
+        # Far out a probe tests many hypotheses at once; at a tip it tests how near a mode seen from afar comes.
+        reach, radius = self._reach(size, rank)
+        suspected = hypotheses.take(resample(rng, weight, self.places // 2))
+        tips = suspected.direction * (suspected.distance[:, None] + self.past_tip)
+        t = torch.cat([directions(rng, self.places, rank) * radius, suspected.direction * reach, tips]).clamp(
+            -reach, reach
+        )
+        options, worth = refutable(t)
+        for _ in range(self.improvements * (rank > FEW_INPUTS)):
+            best = t[worth.topk(self.places // 16).indices].repeat(16, 1)
+            towards = suspected.direction[torch.randint(len(tips), (len(best),), generator=rng)]
+            changed = best + reach * uniform(rng, len(best), 1) * towards + normal(rng, *best.shape)
+            changed = (torch.nn.functional.normalize(changed) * radius).clamp(-reach, reach)
+            t, options, worth = (
+                torch.cat(pair) for pair in zip((t, options, worth), (changed, *refutable(changed)), strict=True)
+            )
+        return options[worth.argmax()], float(worth.max())
+
+    def _surviving(
+        self, view: NodeView, modes: Tensor, size: float, effort: Effort, rng: Generator
+    ) -> tuple[MissedModes, Tensor]:
+        space, results = view.space, view.surrogate.x
+        slopes = view.slopes(modes) if space.rank > FEW_INPUTS else space.centre
+        prior = MissedModes.of(size, space, slopes, view.decision.on_failure == "unsafe", effort.hypotheses)
+        t, margin = space.coordinates(results), view.margin(results)
+        # Where the surrogate has branches, it already follows the results that lie on others.
+        leads = self._leads(t, margin, modes) & (space.rank <= FEW_INPUTS or view.surrogate.branches == 1)
+        hypotheses, weight = prior.surviving(t, margin, leads & (space.rank <= FEW_INPUTS or view.is_rough))
+        if len(weight) > self.scored:
+            chosen = resample(rng, weight, self.scored)
+            hypotheses, weight = hypotheses.take(chosen), (weight.sum() / self.scored).expand(self.scored)
+        if not len(weight):
+            return hypotheses, weight
+        options, own = view.placed(hypotheses.direction * (hypotheses.distance[:, None] + self.past_tip))
+        stands = (view.limit_state(own)[1:] > 0) * _works(view, options)  # where it fails already, a mode adds nothing
+        return hypotheses, weight * stands
+
+    def _leads(self, t: Tensor, margin: Tensor, modes: Tensor) -> Tensor:
+        """The results well below the planes of the known modes: each may lie on a branch that fails elsewhere."""
+        distance = modes.norm(dim=1).clamp_min(1.0)
+        planes = (1 - t @ modes.T / (distance * (distance - OVERSHOOT))).clamp_max(MOST_MARGIN)
+        return margin < (planes.amin(1) if len(modes) else 1.0) - self.lead
+
+
+def _works(view: NodeView, x: Tensor) -> Tensor:
+    """The chance that an experiment at the decision's inputs x gives a result."""
+    classifier = view.belief.classifiers.get(view.decision.name)
+    return workable(view.belief, view.decision, x) * (1.0 if classifier is None else 1 - classifier.chance(x))
 
 
 def _probed(problem: Problem, progress: Progress, node: str, chosen: list[Choice]) -> int:
@@ -73,164 +218,24 @@ def _probed(problem: Problem, progress: Progress, node: str, chosen: list[Choice
     return sum(node in problem.decisions[choice.decision].evaluate for choice in probes)
 
 
-def _missed_mode(problem: Problem, mean: float, status: Status) -> float | None:
-    """The probability of a missed failure mode that would overturn this status; None if none could."""
-    if status == Status.TARGET_EXCEEDED:
-        return None
-    if status == Status.TARGET_MET:
-        return max((problem.stop.target or 0.0) - mean, 0.5 * mean)
-    return problem.design.pf_floor if status == Status.NO_FAILURE_FOUND else 0.5 * max(mean, 1e-12)
+def _price(view: NodeView, x: Tensor, progress: Progress) -> float:
+    """Against the run's ordinary experiment, but no less than one: a cheap probe still takes time."""
+    usual = fmean(seen.cost for seen in progress.observations) if progress.observations else 0.0
+    return max(float(costs(view.belief, view.decision, x[None])) / usual, 1.0) if usual else 1.0
 
 
-def next_probe(
-    belief: Belief, estimate: Estimate, node: str, matters: float | None, done: int, limit: int | None, rng: Generator
-) -> Choice | None:
-    """The probe to follow `done` others, or None once one would add little.
-
-    `matters` is the size of a missed mode to look for, if any could matter.
-    """
-    if limit == 0:
-        return None
-    decision = cheapest_decision(belief, node, exact_first=True)
-    space = input_space_of(belief, belief.problem.nodes[node].inputs)
-    if decision is None or not space.rank:
-        return None
-    centres, shares = _modes(belief, estimate, node, space, rng)
-    branched = _is_rough(belief.surrogates[node]) or (space.rank > 2 and _lie_apart(centres))
-    # In up to three inputs a few probes can close every gap; in more they are a sample.
-    most = limit or (4 + min(4 * space.rank, 20) if branched else 8 if space.rank <= 3 else 4)
-    # A mode that is only inferred gets its visit also when the search for others is over.
-    x = _unvisited(belief, decision, node, space, centres, shares) if done < 2 * most else None
-    if x is None and matters is not None and done < most:
-        x = _against_rivals(belief, decision, node, space, centres, matters, branched, rng)
-    return None if x is None else choice_at(decision, x, Purpose.PROBE)
+def _importance(estimate: Estimate, centres: Tensor, shares: Tensor, least: float = 0.1) -> float:
+    """The share of β² that lies in the node's inputs. One that the known modes do without keeps `least`."""
+    if not len(centres) or estimate.mixture is None or centres.shape[1] >= estimate.sample.u.shape[1]:
+        return 1.0
+    whole = float(estimate.mixture.means.square().sum(1) @ estimate.mixture.shares)
+    return min(max(float(centres.square().sum(1) @ shares / shares.sum()) / max(whole, 1.0), least), 1.0)
 
 
 def is_worth_probing_early(belief: Belief, sensitivity: Sensitivity, node: str) -> bool:
     """Whether measurements are still to come that will not move the node's inputs, and so not outdate a probe."""
     problem = belief.problem
     upstream = ancestors(problem, problem.nodes[node].inputs)
-    parts = dict(zip(problem.parameters, sensitivity.parameters.tolist(), strict=True))
+    parts = dict(zip(problem.parameters, sensitivity.parameters.tolist(), strict=False))
     moving = sum(part for name, part in parts.items() if name in upstream)
     return sum(parts.values()) - moving > max(3 * moving, 0.25 * sensitivity.total)
-
-
-def _lie_apart(modes: Tensor) -> bool:
-    far = modes[modes.norm(dim=1) > 2.5]
-    unit = far / far.norm(dim=1, keepdim=True)
-    return bool((unit @ unit.T < 0.2).any())
-
-
-def _against_rivals(
-    belief: Belief,
-    decision: Decision,
-    node: str,
-    space: InputSpace,
-    modes: Tensor,
-    matters: float,
-    branched: bool,
-    rng: Generator,
-) -> Tensor | None:
-    surrogate = belief.surrogates[node]
-    # Signs of several branches call for a search of every gap, and with more inputs there are many more gaps.
-    count = RIVALS * (1 if not branched else 8 if space.rank > 2 else 2)
-    enough = (4.0 if space.rank > 2 else 30.0) if branched else 0.008 * count / max(space.rank - 1, 1) ** 1.5
-    t, margin = space.coordinates(surrogate.x), _relative_margin(belief, node, surrogate.x)
-    rivals, weight = MissedModes.of(matters, space.rank, count).surviving(t, margin, _leads(t, margin, modes))
-    if not len(weight):
-        return None
-    if len(weight) > RIVALS:
-        chosen = resample(rng, weight, RIVALS)
-        rivals, weight = rivals.take(chosen), (weight.sum() / RIVALS).expand(RIVALS)
-    tips = space.inputs(rivals.direction * (rivals.distance[:, None] + 0.1))
-    weight = weight * (_limit_state(belief, node, tips)[1:] > 0)  # where it fails already a rival adds nothing
-
-    # Far out a probe tests many rivals at once; at a rival's tip it tests how near a mode seen from afar comes.
-    reach = float(reliability_index(torch.tensor(min(matters, 0.3), dtype=FLOAT))) + BEYOND
-    suspected = resample(rng, weight + 1e-9, PLACES // 2)
-    anywhere = directions(rng, PLACES, space.rank) * (reach + 0.3 * min(max(space.rank - 2, 0), 12))
-    far = torch.cat([anywhere, rivals.direction[suspected] * reach]).clamp(-reach, reach)
-    options = _for_decision(belief, decision, node, torch.cat([space.inputs(far), tips[suspected]]))
-    own = node_inputs(belief, decision, node, options)
-    refutes = rivals.refuted_by(space.coordinates(own), _relative_margin(belief, node, own))
-    worth = workable(belief, decision, options) * (refutes.to(FLOAT) @ weight)
-    return options[worth.argmax()] if worth.max() > enough else None
-
-
-def _leads(t: Tensor, margin: Tensor, modes: Tensor) -> Tensor:
-    """The results well below the planes of the known modes: each may lie on a branch that fails elsewhere."""
-    distance = modes.norm(dim=1).clamp_min(1.0)
-    planes = (1 - t @ modes.T / (distance * (distance - OVERSHOOT))).clamp_max(MOST_MARGIN)
-    return margin < (planes.amin(1) if len(modes) else 1.0) - 0.15
-
-
-def _is_rough(surrogate: Surrogate) -> bool:
-    """Whether its results predict each other badly, or call for a kernel with kinks: signs of several branches."""
-    if surrogate.jumps:
-        return True
-    count, dimension = surrogate.x.shape
-    # The starting points lie far out, where any surrogate has to extrapolate.
-    errors = (surrogate.y - surrogate.leave_one_out()[0])[:, dimension + 2 if count > dimension + 4 else 0 :]
-    error = float((errors.square().mean(1) / surrogate.y.var(1, correction=0)).median().sqrt())
-    return error > (0.04 if surrogate.kinds.count("rbf") <= surrogate.members // 4 else 0.1)
-
-
-def _for_decision(belief: Belief, decision: Decision, node: str, own: Tensor) -> Tensor:
-    """The node's inputs (C, d) as the decision's, within bounds; inputs of other nodes stay in the middle."""
-    inputs = belief.problem.nodes[node].inputs
-    x = own if inputs == decision.inputs else input_space_of(belief, decision.inputs).centre.repeat(len(own), 1)
-    x[:, [decision.inputs.index(name) for name in inputs]] = own.clone()
-    return x.clamp(*bounds_of(belief.problem, decision))
-
-
-def _limit_state(belief: Belief, node: str, x: Tensor) -> Tensor:
-    """g with everything in the middle, and then with this node's inputs moved to each of x (C, d); (1 + C,)."""
-    middle = torch.zeros(1, belief.model.dimension, dtype=FLOAT)
-    values = belief.model.variables(middle, belief.parameters.at(middle.new_zeros(1, belief.parameters.count)))
-
-    def realise(name: str, inputs: Tensor) -> Tensor:
-        return belief.typical(name, torch.cat([inputs[:1], x]) if name == node else inputs)
-
-    return belief.model.limit_state(belief.nodes(values, realise)).expand(len(x) + 1).nan_to_num(0.0)
-
-
-def _relative_margin(belief: Belief, node: str, x: Tensor) -> Tensor:
-    g = _limit_state(belief, node, x)
-    return (g[1:] / g[0]).clamp_max(MOST_MARGIN) if g[0] > 0 else torch.zeros_like(g[1:])
-
-
-def _modes(belief: Belief, estimate: Estimate, node: str, space: InputSpace, rng: Generator) -> tuple[Tensor, Tensor]:
-    """The middles (K, r) of the clusters of failing points in the node's coordinates, and their shares of pf."""
-    mass = estimate.moments.chance * estimate.sample.w
-    if estimate.mixture is None or mass.sum(1).median() < 1e-15:
-        return mass.new_zeros(0, space.rank), mass.new_zeros(0)
-    chosen = resample(rng, mass.flatten(), 512)
-    world, row = chosen // mass.shape[1], chosen % mass.shape[1]
-    t = space.coordinates(estimate.moments.inputs(belief.problem.nodes[node].inputs)[world, row]).nan_to_num(0.0)
-    belongs = torch.nn.functional.one_hot(estimate.mixture.log_ratios(estimate.sample.u[row]).argmax(1)).to(FLOAT)
-    belongs = belongs[:, belongs.mean(0) > 0.02]
-    return belongs.T @ t / belongs.sum(0)[:, None], belongs.mean(0)
-
-
-def _unvisited(
-    belief: Belief, decision: Decision, node: str, space: InputSpace, centres: Tensor, shares: Tensor
-) -> Tensor | None:
-    """The middle of a failure mode that the surrogate only infers, with no result near its boundary to confirm it."""
-    if not len(centres):
-        return None
-    edges = centres * (1 - OVERSHOOT / centres.norm(dim=1, keepdim=True).clamp_min(OVERSHOOT))
-    options = _for_decision(belief, decision, node, space.inputs(edges))
-    centres = space.coordinates(node_inputs(belief, decision, node, options))
-    distance, seen = centres.norm(dim=1), space.coordinates(belief.surrogates[node].x)
-    along = seen @ centres.T / distance.clamp_min(1e-9)
-    across = (seen.square().sum(1, keepdim=True) - along.square()).clamp_min(0.0).sqrt()
-    g = _limit_state(belief, node, belief.surrogates[node].x)
-    at_edge = ((along - distance).abs() < 0.4) | (g[1:, None].abs() < 0.1 * g[0].abs())
-    beside = across < 0.8 * distance + 0.5
-    if belief.problem.limit_state.name != node:  # other quantities move the boundary, so it is enough to have passed it
-        at_edge, beside = at_edge | (along > distance - 0.7), across < 0.8 * distance + 2.0
-    elif _is_rough(belief.surrogates[node]):  # a jump can lie between any two results, so they must be close
-        beside = across < 0.5 * max(space.rank - 1, 1) ** 0.75
-    visited = (at_edge & beside & (along > 0.5 * distance - 0.5)).any(0)
-    shares = shares * (~visited & workable(belief, decision, options))
-    return options[shares.argmax()] if shares.sum() > 0.15 else None

@@ -1,0 +1,79 @@
+"""A node's results as the fit of an ensemble sees them: scaled, and under every transform that it may choose."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Tensor
+
+from sbed.belief.dataset import Dataset
+from sbed.belief.input_space import InputSpace
+from sbed.belief.surrogates.resolution import Resolution
+from sbed.belief.surrogates.transforms import MANY_INPUTS, InputTransform
+from sbed.belief.surrogates.warps import Warps
+from sbed.numerics.sampling import FLOAT
+from sbed.problem.types import SurrogatePrior
+
+SLOPE_ALLOWANCE = 2.0  # the prior variance of a slope, against that of a plane which would explain all of the spread
+
+
+@dataclass(frozen=True)
+class Results:
+    data: Dataset  # with a plateau's results as bounds, and rounding as noise
+    space: InputSpace
+    prior: SurrogatePrior
+    resolution: Resolution
+    level: float | None
+    warps: Warps
+
+    @staticmethod
+    def of(stated: Dataset, space: InputSpace, prior: SurrogatePrior, level: float | None) -> "Results":
+        resolution = Resolution.of(stated)
+        data = resolution.read(stated)
+        spread, values = data.spread, data.y[data.bound == 0]
+        if len(values) < len(data.y) and len(values):
+            # A plateau may be far off, as a sentinel is, or may hide most of the spread.
+            scale = values.std(correction=0) + (0.0 if level is None else (values.mean() - level).abs())
+            spread = float(scale) or spread
+        z = (data.x - space.centre) / space.spread
+        unit = spread * (SLOPE_ALLOWANCE / max(float(z.var(0, correction=0).sum()), 1.0)) ** 0.5
+        return Results(data, space, prior, resolution, level, Warps.of(data, unit, level, allowed=stated.exact))
+
+    @property
+    def count(self) -> int:
+        return len(self.data.y)
+
+    @property
+    def dimension(self) -> int:
+        return self.data.x.shape[1]
+
+    def inputs(self, bent: Tensor) -> InputTransform:
+        """For a flag (P,) of each process."""
+        space = self.space
+        return InputTransform(space.centre, space.spread, space.bend * bent[:, None], self.dimension > MANY_INPUTS)
+
+    @cached_property
+    def features(self) -> Tensor:
+        """(2, n, F): straight, and bent."""
+        return self.inputs(torch.tensor([False, True]))(self.data.x[None])
+
+    @cached_property
+    def targets(self) -> Tensor:
+        """(G, n)"""
+        return self.warps.transforms.latent(self.data.y)
+
+    @cached_property
+    def noise(self) -> Tensor:
+        """The stated variances, (G, n)."""
+        return (self.data.noise / self.warps.transforms.slope(self.data.y)).square()
+
+    @cached_property
+    def on_plateau(self) -> Tensor:
+        y = self.data.y
+        return (self.data.bound != 0) & ((y == self.resolution.floor) | (y == self.resolution.ceiling))
+
+    @cached_property
+    def by_importance(self) -> Tensor:
+        """Each result's rank: by nearness to failure where that is known, and otherwise the latest first."""
+        order = -torch.arange(self.count, dtype=FLOAT) if self.level is None else (self.data.y - self.level).abs()
+        return order.argsort().argsort()

@@ -1,0 +1,114 @@
+"""One unknown node as the probes see it: its margin to failure and its modes, in its own normal coordinates."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import torch
+from torch import Generator, Tensor
+
+from sbed.belief.belief import Belief
+from sbed.belief.input_space import InputSpace
+from sbed.belief.surrogates.surrogate import Surrogate
+from sbed.belief.update import input_space_of
+from sbed.design.candidates import feasible_for, node_inputs
+from sbed.estimate.estimate import Estimate
+from sbed.numerics.linalg import median_along
+from sbed.numerics.sampling import FLOAT, resample
+from sbed.problem.types import Decision
+
+MOST_MARGIN = 3.0  # a larger relative margin is no further evidence
+FAILING_POINTS, SMALLEST_CLUSTER, NO_FAILURE = 512, 0.02, 1e-15
+# Leave-one-out errors, as a share of the results' spread, that are signs of several branches.
+ROUGH_ERROR, ROUGH_KERNEL_ERROR = 0.1, 0.04
+
+
+@dataclass(frozen=True)
+class NodeView:
+    belief: Belief
+    node: str
+    decision: Decision  # by which it is probed
+
+    @property
+    def surrogate(self) -> Surrogate:
+        return self.belief.surrogates[self.node]
+
+    @cached_property
+    def space(self) -> InputSpace:
+        return input_space_of(self.belief, self.belief.problem.nodes[self.node].inputs)
+
+    @cached_property
+    def is_rough(self) -> bool:
+        """Whether it has branches, or its results predict each other badly, which is a sign of them."""
+        surrogate = self.surrogate
+        if surrogate.jumps or surrogate.branches > 1:
+            return True
+        if surrogate.is_flat:
+            return False
+        count, dimension = surrogate.data.x.shape
+        # The starting points lie far out, where any surrogate has to extrapolate.
+        errors = (surrogate.y - surrogate.leave_one_out()[0]) * (surrogate.data.bound == 0)
+        errors = errors[:, dimension + 2 if count > dimension + 4 else 0 :]
+        error = float((errors.square().mean(1) / surrogate.y.var(1, correction=0)).median().sqrt())
+        return error > (ROUGH_KERNEL_ERROR if surrogate.kinds.count("rbf") <= surrogate.members // 4 else ROUGH_ERROR)
+
+    def placed(self, t: Tensor) -> tuple[Tensor, Tensor]:
+        """Coordinates (C, r) as the decision's inputs, where those of other nodes stay in the middle, and as the
+        node's own inputs. Both are values that can be asked for."""
+        belief, decision, own = self.belief, self.decision, self.space.inputs(t)
+        inputs = belief.problem.nodes[self.node].inputs
+        x = own if inputs == decision.inputs else input_space_of(belief, decision.inputs).centre.repeat(len(own), 1)
+        x[:, [decision.inputs.index(name) for name in inputs]] = own.clone()
+        x = feasible_for(belief, decision)(x)
+        return x, node_inputs(belief, decision, self.node, x)
+
+    def limit_state(self, x: Tensor) -> Tensor:
+        """g with everything in the middle, and then with this node's inputs moved to each of x (C, d); (1 + C,)."""
+        belief = self.belief
+        middle = torch.zeros(1, belief.model.dimension, dtype=FLOAT)
+        values = belief.model.variables(middle, belief.parameters.at(middle.new_zeros(1, belief.parameters.count)))
+
+        def realise(name: str, inputs: Tensor) -> Tensor:
+            return belief.typical(name, torch.cat([inputs[:1], x]) if name == self.node else inputs)
+
+        return belief.model.limit_state(belief.nodes(values, realise)).expand(len(x) + 1).nan_to_num(0.0)
+
+    def margin(self, x: Tensor) -> Tensor:
+        """At the node's inputs x (C, d), relative to the middle's. It is taken on the surrogate's own scale where it
+        can be, since that is where branches are planes. On a plateau it is the least that a result shows."""
+        surrogate = self.surrogate
+        if not self._middle_is_safe:
+            return torch.zeros_like(x[:, 0])
+        if surrogate.level is None:
+            g = self.limit_state(x)
+            return (g[1:] / g[0]).clamp_max(MOST_MARGIN)
+        latent, outputs = surrogate.predict(torch.cat([self.space.centre[None], x])).latent(), surrogate.outputs
+        shown, level = outputs.latent(surrogate.output(latent[:, 1:])), outputs.latent(x.new_tensor(surrogate.level))
+        return median_along((shown - level) / (latent[:, :1] - level), 0).nan_to_num(0.0).clamp_max(MOST_MARGIN)
+
+    @cached_property
+    def _middle_is_safe(self) -> bool:
+        return bool(self.limit_state(self.space.centre[None])[0] > 0)
+
+    def slopes(self, modes: Tensor) -> Tensor:
+        """Of the margin in each input's score, (d,): the steepest among the middle and the modes (K, r)."""
+        scores = self.space.scores(self.space.inputs(torch.cat([modes.new_zeros(1, self.space.rank), modes])))
+        moves = 0.5 * torch.eye(scores.shape[1], dtype=FLOAT)
+        places = self.space.at_scores(scores[:, None] + torch.stack([moves, -moves])[:, None])
+        above, below = self.margin(places.flatten(0, 2)).reshape(2, len(scores), -1)
+        return (above - below).gather(0, (above - below).abs().argmax(0, keepdim=True))[0]
+
+    def modes(self, estimate: Estimate, rng: Generator) -> tuple[Tensor, Tensor]:
+        """The middles (K, r) of the clusters of failing points, and their shares of pf."""
+        at = estimate.moments
+        mass = at.chance * estimate.sample.w
+        for collapse in at.collapses.values():  # no result can confirm those
+            mass = mass * (collapse.loading == 0)
+        if estimate.mixture is None or mass.sum(1).median() < NO_FAILURE:
+            return mass.new_zeros(0, self.space.rank), mass.new_zeros(0)
+        chosen = resample(rng, mass.flatten(), FAILING_POINTS)
+        sample, row = chosen // mass.shape[1], chosen % mass.shape[1]
+        t = self.space.coordinates(at.inputs(self.belief.problem.nodes[self.node].inputs)[sample, row]).nan_to_num(0.0)
+        belongs = torch.nn.functional.one_hot(estimate.mixture.log_ratios(estimate.sample.u[row]).argmax(1)).to(FLOAT)
+        belongs = belongs[:, belongs.mean(0) > SMALLEST_CLUSTER]
+        share = mass.sum() / (at.chance @ estimate.sample.w).sum()
+        return belongs.T @ t / belongs.sum(0)[:, None], share * belongs.mean(0)

@@ -1,0 +1,131 @@
+"""Responses that no single smooth process fits."""
+
+import numpy as np
+import pytest
+import torch
+from beliefs import SEED, belief_of, black_box, evaluated, problem_of, tensor
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy import stats
+
+from sbed.belief.dataset import Dataset
+from sbed.belief.surrogates.bounds import UNSEEN, filter_bounds, posterior_at_results, pseudo_observations
+from sbed.belief.surrogates.resolution import Resolution
+from sbed.belief.surrogates.surrogate import censored_information, sign_information
+
+POINTS = np.random.default_rng(SEED).normal(size=(50, 2)) * 1.5
+SMOOTH = "3 - x + 0.1*y**2"
+X, Y = (axis.ravel() for axis in np.meshgrid([-1.5, 0, 1.5], [-1.2, 1.6]))
+
+
+def fitted(expression, **options):
+    problem = problem_of(black_box(expression, "xy", **options))
+    return belief_of(problem, evaluated(problem, "solve", POINTS)).surrogates["g"]
+
+
+def at_queries(surrogate):
+    return surrogate.value(tensor(np.c_[X, Y])).median(0).values
+
+
+@pytest.mark.parametrize(
+    ("expression", "truth", "branches"),
+    [
+        ("min(2 - x, 4*(1.5 + 0.6*x + 0.8*y))", np.minimum(2 - X, 4 * (1.5 + 0.6 * X + 0.8 * Y)), 2),
+        ("max(x, y + 0.1*x**2, -x - y)", np.maximum.reduce([X, Y + 0.1 * X**2, -X - Y]), 3),
+        (SMOOTH, 3 - X + 0.1 * Y**2, 1),
+    ],
+)
+def test_branches_are_counted_and_followed(expression, truth, branches):
+    surrogate = fitted(expression)
+    assert (surrogate.branches, surrogate.jumps) == (branches, False)
+    np.testing.assert_allclose(at_queries(surrogate), truth, atol=0.02)
+
+
+def test_a_jump_is_followed_on_both_sides():
+    surrogate = fitted(f"{SMOOTH} - where(y > 0.2, 1.5, 0)")
+    assert surrogate.jumps
+    np.testing.assert_allclose(at_queries(surrogate), 3 - X + 0.1 * Y**2 - 1.5 * (Y > 0.2), atol=0.02)
+
+
+def test_a_sentinel_does_not_spoil_the_rest():
+    surrogate = fitted(f"where(y > 0.2, 999, {SMOOTH})")
+    np.testing.assert_allclose(at_queries(surrogate), np.where(Y > 0.2, 999, 3 - X + 0.1 * Y**2), atol=0.02)
+
+
+def test_a_stated_kernel_is_one_piece():
+    assert not fitted(f"{SMOOTH} - where(y > 0.4, 1.5, 0)", node={"surrogate": {"kernel": "matern32"}}).jumps
+
+
+def test_the_response_goes_on_beneath_a_floor():
+    surrogate = fitted("max(0, x + 0.5*y - 0.5)")
+    np.testing.assert_allclose(at_queries(surrogate), np.maximum(0, X + 0.5 * Y - 0.5), atol=0.01)
+    beneath = surrogate.outputs.output(surrogate.predict(tensor([[-1.5, -1]])).latent()).median()
+    assert beneath == pytest.approx(-2.5, abs=0.1)
+
+
+def test_noise_that_nobody_declared_is_learned():
+    surrogate = fitted(f"{SMOOTH} + 0.05*sin(9973*(x + y))")
+    std = surrogate.scatter[surrogate.layout.branches[0]].sqrt() * surrogate.outputs.slope(tensor(3))
+    assert surrogate.is_noisy and not fitted(SMOOTH).is_noisy
+    assert std.median() == pytest.approx(0.05 / 2**0.5, rel=0.35)
+
+
+def resolution_of(y, x=POINTS):
+    zero = torch.zeros(len(y), dtype=torch.float64)
+    return Resolution.of(Dataset(tensor(x[: len(y)]), tensor(y), zero, zero, zero))
+
+
+@settings(max_examples=40, deadline=None, derandomize=True)
+@given(st.sampled_from([".2f", ".3e", ".4g", ".0f"]), st.floats(1, 4))
+def test_rounding_is_recognised_and_repeated(form, decades):
+    response, new = 10**decades * np.exp(POINTS.T)
+    resolution = resolution_of([float(format(value, form)) for value in response])
+    new = new[(new > np.quantile(response, 0.2)) & (new < np.quantile(response, 0.8))]
+    np.testing.assert_allclose(resolution.printed(tensor(new)), [float(format(v, form)) for v in new], rtol=1e-12)
+
+
+def test_results_in_full_and_exact_results_of_round_inputs_are_not_rounded():
+    assert not resolution_of(np.exp(POINTS[:, 0])).digits
+    assert not resolution_of([1.5, 2.0, 2.5, 3.5, 4.0], np.arange(10.0).reshape(5, 2)).digits
+
+
+def test_a_rounded_result_passes_its_limit_half_a_step_early():
+    resolution = resolution_of(np.round(50 * np.exp(0.3 * POINTS[:, 0])) / 50)
+    assert resolution.threshold(tensor([1 - 1e-9, 1 + 1e-9])).tolist() == pytest.approx([0.99, 1.01])
+
+
+def test_the_probability_of_independent_bounds_is_exact():
+    y, bound = tensor([[0.3, -1.0, 0.4, 4.0]]), tensor([[1, 1, -1, 1]])
+    at = posterior_at_results(4 * torch.eye(4, dtype=y.dtype)[None], y, torch.full_like(y, UNSEEN))
+    chance = filter_bounds(at, y, bound, tensor([[1e-12]])).log_probability
+    assert float(chance) == pytest.approx(stats.norm.logcdf(bound * y / 2).sum(), abs=1e-9)
+
+
+def test_bounds_match_rejection_sampling():
+    x = np.array([0, 0.5, 1.0, 1.8, 2.5])
+    covariance = np.exp(-0.5 * (x[:, None] - x) ** 2) + 1e-4 * np.eye(5)
+    y, bound = np.array([0.3, 0.2, 0.4, -0.2, 0.5]), np.array([0, 1, 1, -1, 1])
+    gain = covariance[:, 0] / covariance[0, 0]
+    draws = np.random.default_rng(0).multivariate_normal(np.zeros(5), covariance, 400_000)
+    draws += np.outer(y[0] - draws[:, 0], gain)
+    holds = (bound * (y - draws) >= 0).all(1)
+
+    prior, y, bound = tensor(covariance)[None], tensor(y)[None], tensor(bound)[None]
+    noise, blur = torch.where(bound == 0, 1e-10, tensor(UNSEEN)), tensor([[1e-10]])
+    chance = filter_bounds(posterior_at_results(prior, y, noise), y, bound, blur).log_probability
+    after = posterior_at_results(prior, *pseudo_observations(prior, y, noise, bound, blur))
+    # One pass over bounds that pull both ways is rough; it weighs structures, whose evidence differs by whole units.
+    assert float(chance) == pytest.approx(np.log(holds.mean()), abs=0.25)
+    np.testing.assert_allclose(after.mean[0], draws[holds].mean(0), atol=0.02)
+    np.testing.assert_allclose(after.covariance[0].diag().sqrt(), draws[holds].std(0), atol=0.03)
+
+
+@pytest.mark.parametrize("z", [-2.0, 0.0, 1.3])
+def test_the_information_in_a_bound_matches_quadrature(z):
+    f = stats.norm.ppf((np.arange(200_000) + 0.5) / 200_000)
+    hidden = f < -z
+    assert float(censored_information(tensor(z))) == pytest.approx(
+        np.where(hidden, f[hidden].mean(), f).var(), abs=1e-3
+    )
+    means = np.where(hidden, f[hidden].mean(), f[~hidden].mean())
+    assert float(sign_information(tensor(z))) == pytest.approx(means.var(), abs=1e-3)
