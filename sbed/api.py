@@ -155,7 +155,7 @@ def ask(folder: Place) -> list[dict[str, Any]]:
 def tell(
     folder: Place,
     experiment: int | str,
-    values: float | Sequence[float] | Mapping[str, float] | None = None,
+    values: float | str | Sequence[float | str] | Mapping[str, float | str] | None = None,
     *,
     failed: bool | str = False,
     inputs: Mapping[str, float] | None = None,
@@ -171,6 +171,7 @@ def tell(
 ) -> Run:
     """Record a result and continue. `experiment` is an id, or a decision's name for a result that nobody asked for.
 
+    A value is a number, a bound such as ">40", or "none" if an inspection found nothing.
     `failed` may be the reason. `inputs` are those that were really used. `replace` corrects an earlier result.
     `cost` and `noise` stand in for the decision's own. `withdraw` takes a result back, as if it had never come.
     """

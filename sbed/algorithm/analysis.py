@@ -6,6 +6,7 @@ from typing import Any
 import torch
 
 from sbed.algorithm import diagnostics, summary
+from sbed.algorithm.evidence import conflicts, effects
 from sbed.algorithm.modes import describe_modes
 from sbed.algorithm.plausibility import surprise
 from sbed.algorithm.presets import method_for
@@ -16,10 +17,13 @@ from sbed.belief.belief import Belief
 from sbed.design import rollout
 from sbed.design.budget import Budget
 from sbed.design.initial import untested
+from sbed.design.verdict import COLLAPSED
 from sbed.model.model import Model
 from sbed.problem.records import Choice, Observation
 from sbed.problem.status import Status
 from sbed.problem.types import Problem
+
+COLLAPSE_REMEDY = "Some evidence is far sharper than the priors, or contradicts the rest: check it, or state its noise."
 
 
 @dataclass(frozen=True)
@@ -36,6 +40,7 @@ class Iteration:
 class Analysis:
     def __init__(self, problem: Problem) -> None:
         self._model, self._method = Model(problem), method_for(problem.design)
+        self._waits_for_people = any(decision.run == "manual" for decision in problem.decisions.values())
         self._last: tuple[State, Step] | None = None  # so that `details` need not repeat a step
         self._last_modes: tuple[State, list[dict[str, Any]]] | None = None
 
@@ -58,6 +63,10 @@ class Analysis:
             if status:
                 result["modes"] = self._modes(done, state)
             notes = warnings(done.belief, best, status) if status else ()
+            if status or self._waits_for_people:
+                notes += (*summary.mean_beyond_interval(done.belief, best), *conflicts(done.belief.parameters))
+            if best.has_collapsed:
+                result, notes = summary.IGNORANCE, (f"{COLLAPSED} {COLLAPSE_REMEDY}",)
             log = summary.log(done.belief, done.options or [])
             trend = self._method.stopping.trend(warm.trend, done.estimate, state)
             warm = WarmStart(done.belief.fits, done.estimate.warm_start, trend)
@@ -76,6 +85,8 @@ class Analysis:
             estimator = self._method.estimator
             done = Step(belief, estimator.estimate(belief, state.warm.sampler, state.rng("quick")) if started else None)
         described = diagnostics.describe(self._with_options(done, state), self._modes(done, state), state.observations)
+        if (best := done.final or done.estimate) and not best.has_collapsed:
+            described["evidence"] = effects(self._method.estimator, done.belief, best, state.seed)
         return {"experiments": len(state.observations)} | described
 
     @torch.no_grad()
@@ -102,10 +113,12 @@ class Analysis:
 
     def _wants_forecast(self, done: Step) -> bool:
         """It is left out where it would cost more time than the run's own experiments."""
+        problem = self._model.problem
+        if problem.stop.consequences or (problem.stop.rests_on_mean and problem.parameters):
+            return False  # the sketch follows the parameters' spread, on which such a run does not stop
         if done.stop:
             return done.stop.status in (Status.BUDGET_SPENT, Status.STALLED)
-        problem = self._model.problem
-        return bool(problem.parameters) or any(decision.run == "manual" for decision in problem.decisions.values())
+        return bool(problem.parameters) or self._waits_for_people
 
     def _forecast(self, done: Step, state: State) -> dict[str, Any]:
         if not done.options or not done.estimate:

@@ -51,7 +51,7 @@ def _result_labels(node: UnknownNode, observations: Sequence[Observation]) -> li
     experiments = {
         (tuple(seen.choice.inputs[name] for name in node.inputs), seen.values[node.name]): f"experiment {seen.id}"
         for seen in observations
-        if node.name in seen.values
+        if node.name in seen.values and seen.choice.inputs.keys() >= set(node.inputs)
     }
     rows = node_rows(node, observations)
     return [row.origin or experiments.get((row.inputs, row.value), "earlier data") for row in rows]

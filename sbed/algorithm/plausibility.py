@@ -2,12 +2,15 @@
 
 import torch
 
+from sbed.algorithm.evidence import tail_chances
 from sbed.belief.belief import Belief, stack
 from sbed.design.initial import fewest_results
 from sbed.numerics.sampling import FLOAT, generator
+from sbed.problem.evidence import Instrument
 from sbed.problem.records import Observation
 
 TYPED_DIGITS = 0.02  # of the results' spread; a surrogate that fits exactly would call a last digit a surprise
+OUTCOMES = 1024  # simulated of a measurement, for their mean and spread
 
 
 def _has_a_scale(belief: Belief, name: str) -> bool:
@@ -16,15 +19,26 @@ def _has_a_scale(belief: Belief, name: str) -> bool:
     return (tested or node.surrogate.variance is not None) and not belief.mixing.get(name)
 
 
+def _of_measurement(belief: Belief, instrument: Instrument, observation: Observation) -> float | None:
+    """A bound is taken to lie as far out as a normal value of its chance."""
+    reading, measurement = observation.readings[instrument.measure], belief.parameters.measurement(instrument)
+    if not belief.surrogates.keys() >= set(measurement.unknown_nodes):
+        return None
+    if reading.relation != "=":
+        return -float(torch.special.ndtri(tail_chances(belief.parameters, instrument, [reading]).clamp(1e-300, 0.5)))
+    rng = generator("surprise")
+    expected = measurement.simulate(belief.model.parameters(belief.parameters.draw(OUTCOMES, rng)[1]), rng)
+    return min(abs(reading.value - float(expected.mean())) / max(float(expected.std()), 1e-300), 1e12)
+
+
 def surprise(belief: Belief, observation: Observation) -> float | None:
     """How many standard deviations the observation's furthest value lies from what was expected."""
     decision, distances = belief.problem.decisions[observation.choice.decision], []
     inputs = {name: torch.tensor([value], dtype=FLOAT) for name, value in observation.choice.inputs.items()}
+    if decision.measure is not None:
+        return _of_measurement(belief, decision.instrument(observation.choice.inputs, observation.noise), observation)
     for name, value in observation.values.items():
-        if name == decision.measure:
-            expected = belief.parameters.outcomes(name, observation.noise or 0.0, 1024, generator("surprise"))
-            distances.append(abs(value - float(expected.mean())) / max(float(expected.std()), 1e-300))
-        elif name in belief.surrogates and _has_a_scale(belief, name):
+        if name in belief.surrogates and _has_a_scale(belief, name):
             surrogate = belief.surrogates[name]
             at = surrogate.predict(stack(inputs, belief.problem.nodes[name].inputs))
             score = at.score(surrogate.outputs.latent(torch.tensor(value, dtype=FLOAT)))

@@ -2,9 +2,12 @@
 
 from sbed.algorithm.presets import Method
 from sbed.algorithm.state import State, Step, Stopwatch
+from sbed.design.acquisition.criterion import Option
 from sbed.design.budget import affordable
 from sbed.design.initial import untested
 from sbed.design.stopping import out_of_budget
+from sbed.design.verdict import Stop
+from sbed.estimate.estimate import Estimate
 from sbed.model.model import Model
 
 
@@ -29,13 +32,22 @@ def step(method: Method, model: Model, state: State, timed: Stopwatch) -> Step:
     if choices := affordable(problem, state, due):
         return Step(belief, estimate, choices=choices)
 
-    # Stop, if a thorough estimate bears the quick one out.
+    def conclude(stop: Stop, quick: Estimate, final: Estimate, options: list[Option] | None = None) -> Step:
+        with timed("acquisition"):
+            tests = (
+                ()
+                if untested(belief, state.observations)
+                else method.acquisition.tests_before(stop, belief, final, state)
+            )
+        return Step(belief, quick, final, tests, options, None if tests else stop)
+
+    # Stop, if a thorough estimate bears the quick one out and no test is worth making first.
     final = None
     if not due and stopping.is_near(belief, estimate, state):
         with timed("final"):
             final = method.estimator.refine(belief, estimate, state.rng("final"))
         if stop := stopping.check(belief, final, warm.trend):
-            return Step(belief, estimate, final, stop=stop)
+            return conclude(stop, estimate, final)
 
     # Choose, unless that would be in vain, or the pending results may be the last that are needed.
     stop = out_of_budget(problem, state) if due else stopping.dead_end(belief, estimate, state, warm.trend)
@@ -50,4 +62,4 @@ def step(method: Method, model: Model, state: State, timed: Stopwatch) -> Step:
     with timed("final"):
         final = final or method.estimator.refine(belief, estimate, state.rng("final"))
     stop = stop or stopping.exhausted(belief, estimate, final, state, useful=bool(options))
-    return Step(belief, estimate, final, options=options, stop=stopping.explained(stop, belief, final))
+    return conclude(stopping.explained(stop, belief, final), estimate, final, options)

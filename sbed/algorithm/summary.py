@@ -21,6 +21,9 @@ from sbed.problem.status import Status
 NO_FIGURES: dict[str, Any] = {"pf": None, "beta": None, "ut": None, "verdict": None}
 IGNORANCE = NO_FIGURES | {"pf": {"mean": 0.5, "std": 0.5, "lower": 0.0, "upper": 1.0, "sampling_cov": 0.0}}
 PLAIN_FLOOR = 1e-20  # how far out the sampler looks when the limit state is free to evaluate
+FAR_BELOW = 1e-3  # of the floor: an upper end below this is the surrogates' extrapolation, and no bound
+MORE_STARTS, MOST_POINTS = 64, 16  # of the search for design points, and of those that are listed
+Z_95 = NormalDist().inv_cdf(0.975)
 
 
 def figures(belief: Belief, estimate: Estimate, status: str | None, rng: Generator) -> dict[str, Any]:
@@ -38,7 +41,7 @@ def figures(belief: Belief, estimate: Estimate, status: str | None, rng: Generat
         # Nothing was looked for below the floor, so no bound may claim less.
         if (
             status == Status.NO_FAILURE_FOUND
-            or (result[key]["upper"] < 1e-3 * floor and belief.surrogates)
+            or (result[key]["upper"] < FAR_BELOW * floor and belief.surrogates)
             or not result[key]["upper"]
         ):
             result[key]["upper"] = max(result[key]["upper"], _searched(belief, status, floor))
@@ -50,10 +53,37 @@ def figures(belief: Belief, estimate: Estimate, status: str | None, rng: Generat
             "target": problem.stop.target,
             "confidence": problem.stop.confidence,
             "probability_met": met,
+            "basis": problem.stop.basis,
         }
+    if stakes := problem.stop.consequences:
+        costs = {"keep": stakes.failure * estimate.predictive.mean, "repair": stakes.repair}
+        choice = min(costs, key=costs.__getitem__)
+        result["action"] = {"choice": choice, "expected_cost": costs[choice], "expected_costs": costs}
     if status and not belief.epistemic_dimension and estimate.mixture is not None:
         result |= _first_order(belief, estimate.mixture.means, rng)
     return result
+
+
+def mean_beyond_interval(belief: Belief, estimate: Estimate) -> tuple[str, ...]:
+    """Why the mean lies above the interval, or above a target that nearly all draws meet."""
+    stop, quantity = belief.problem.stop, estimate.draws.quantity
+    mean, upper = quantity.mean, quantity.interval[1]
+    met = quantity.chances(stop.target)[0] if stop.target is not None and mean > stop.target else 0.0
+    if met < stop.confidence and not (
+        mean > upper * (1 + 1e-9) and mean > belief.problem.design.pf_floor * bool(belief.surrogates)
+    ):
+        return ()
+    over = belief.parameters.count and stop.basis == "confidence"
+    cause = "values of the parameters" if over else "shapes of the surrogates"
+    place = (
+        f"the target, though pf is below the target with a chance of {min(met, 0.999):.1%}"
+        if met >= stop.confidence
+        else "its own 95% interval"
+    )
+    return (
+        f"The mean of pf, {mean:.2g}, lies above {place}: nearly all the risk comes from unlikely {cause} at which pf"
+        " is far higher. The mean is the risk that the owner bears; evidence that rules those out would lower it.",
+    )
 
 
 def _searched(belief: Belief, status: str | None, floor: float) -> float:
@@ -68,12 +98,13 @@ def variables_at(belief: Belief, u: Tensor) -> dict[str, float]:
 
 
 def _first_order(belief: Belief, starts: Tensor, rng: Generator) -> dict[str, Any]:
-    points = find_design_points(belief, starts, rng, 64)
+    points = find_design_points(belief, starts, rng, MORE_STARTS)
     if not len(points):
         return {}
     betas = points.norm(dim=1) * (-1 if origin_fails(belief) else 1)
     listed = [
-        {"beta": float(beta), "values": variables_at(belief, u)} for beta, u in zip(betas, points[:16], strict=False)
+        {"beta": float(beta), "values": variables_at(belief, u)}
+        for beta, u in zip(betas, points[:MOST_POINTS], strict=False)
     ]
     return {
         "form": {"beta": float(betas[0]), "pf": float(torch.special.log_ndtr(-betas[0]).exp()), "design_points": listed}
@@ -84,7 +115,7 @@ def parameter_summaries(belief: Belief) -> dict[str, dict[str, float]]:
     if not belief.parameters.count:
         return {}
     weights = (-0.5 * SCORES.square()).softmax(0)
-    ends = belief.parameters.quantiles(torch.tensor([-1.959964, 1.959964], dtype=FLOAT))
+    ends = belief.parameters.quantiles(torch.tensor([-Z_95, Z_95], dtype=FLOAT))
     summaries = {}
     for name, values in belief.parameters.quantiles(SCORES).items():
         mean = values.expand_as(SCORES) @ weights

@@ -14,7 +14,8 @@ def warnings(belief: Belief, estimate: Estimate, status: str) -> tuple[str, ...]
     problem, pf, found = belief.problem, estimate.draws.pf, []
     if pf.interval[0] > 0.5:
         found.append("Failure is more likely than not. Failure means a limit state of zero or less: check its sign.")
-    if status in (Status.BUDGET_SPENT, Status.STALLED):
+    is_mean_known = status == Status.STALLED and estimate.joint and estimate.predictive.cov <= problem.stop.cov
+    if status in (Status.BUDGET_SPENT, Status.STALLED) and not is_mean_known:
         unprobed = " Failure modes that the surrogates cannot see may be missing from it." if belief.surrogates else ""
         found.append(f"The run ended undecided: rely on the interval, not on the mean.{unprobed}")
     if status == Status.NO_FAILURE_FOUND:

@@ -10,6 +10,7 @@ from torch import Tensor
 
 from sbed.belief.failure_classifier import FailureClassifier
 from sbed.belief.input_space import InputSpace
+from sbed.belief.integrated import Integrated
 from sbed.belief.parameters import Parameters
 from sbed.belief.surrogates.fitter import FitStart
 from sbed.belief.surrogates.surrogate import Surrogate
@@ -45,6 +46,12 @@ class Belief:
     @cached_property
     def members(self) -> int:
         return max((surrogate.members for surrogate in self.surrogates.values()), default=1)
+
+    @cached_property
+    def integrated(self) -> "Belief":
+        """With the parameters taken as further variables."""
+        parameters = Integrated.of(self.parameters)
+        return replace(self, model=parameters.model, parameters=parameters)
 
     @cached_property
     def evaluations(self) -> list[Decision]:
@@ -137,8 +144,8 @@ class Belief:
             decision = self.problem.decisions[choice.decision]
             inputs = {name: torch.tensor([value], dtype=FLOAT) for name, value in choice.inputs.items()}
             noise = self.noise(decision, inputs)
-            if decision.measure is not None:
-                parameters = parameters.fantasize(decision.measure, 0.0 if noise is None else float(noise))
+            if decision.measure is not None and parameters.count:
+                parameters = parameters.fantasize(decision.instrument(choice.inputs), decision.sees)
             for name in surrogates.keys() & set(decision.evaluate):
                 surrogates[name] = surrogates[name].fantasize(stack(inputs, self.problem.nodes[name].inputs), noise)
             if edge := self.collapses.get(decision.name) and classifiers[decision.name].edge:

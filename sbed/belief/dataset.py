@@ -13,6 +13,9 @@ from sbed.problem.types import Row, UnknownNode
 ROUND_OFF = 1e-13  # outputs that differ by less than this share of their size are all alike
 
 
+BOUNDS = {"<": 1.0, ">": -1.0, "=": 0.0}
+
+
 @dataclass(frozen=True)
 class Dataset:
     """In the user's units."""
@@ -54,14 +57,14 @@ def node_rows(node: UnknownNode, observations: Sequence[Observation]) -> list[Ro
     """A noise-free repeat says nothing new, and would pass for proof that the model fits; it is left out."""
     rows = list(node.data)
     for seen in observations:
-        if node.name in seen.values:
-            inputs = tuple(seen.choice.inputs[name] for name in node.inputs)
-            rows.append(Row(inputs, seen.values[node.name], seen.noise))
+        if node.name in seen.readings and seen.choice.inputs.keys() >= set(node.inputs):  # a measurement sets fewer
+            inputs, reading = tuple(seen.choice.inputs[name] for name in node.inputs), seen.readings[node.name]
+            rows.append(Row(inputs, reading.value, seen.noise, relation=reading.relation))
     return list({(row if row.noise == 0 else index): row for index, row in enumerate(rows)}.values())
 
 
 def node_dataset(node: UnknownNode, observations: Sequence[Observation]) -> Dataset:
     rows = node_rows(node, observations)
-    table = [(*row.inputs, row.value, row.noise or 0.0, float(row.noise is None), 0.0) for row in rows]
+    table = [(*row.inputs, row.value, row.noise or 0.0, float(row.noise is None), BOUNDS[row.relation]) for row in rows]
     columns = torch.tensor(table, dtype=FLOAT).reshape(len(rows), len(node.inputs) + 4)
     return Dataset(columns[:, :-4], *columns[:, -4:].T)

@@ -1,18 +1,25 @@
-"""Earlier data and observations, gathered by what they tell about."""
+"""Tables, the spec's evidence and the run's measurements, as one list."""
 
 from collections.abc import Sequence
 
+from sbed.problem.evidence import Evidence, Instrument, TableSetup
 from sbed.problem.records import Observation
-from sbed.problem.types import Problem, Row
+from sbed.problem.types import Problem
 
 
-def measurement_rows(problem: Problem, observations: Sequence[Observation]) -> dict[str, list[Row]]:
-    """By every name that has been measured, or can be."""
-    rows = {name: list(earlier) for name, earlier in problem.measurements.items()}
-    for decision in problem.decisions.values():
-        if decision.measure is not None:
-            rows.setdefault(decision.measure, [])
+def gathered_evidence(problem: Problem, observations: Sequence[Observation]) -> list[Evidence]:
+    """All that tells about the parameters: tables, the spec's `evidence`, and then this run's measurements."""
+    evidence = []
+    for name, rows in problem.measurements.items():
+        setup, group = problem.setups.get(name, TableSetup()), f"data of {name}"
+        for row in rows:
+            at = tuple(sorted(zip(setup.at, row.inputs, strict=True)))
+            instrument = Instrument(name, at, row.noise or 0.0, setup.detection)
+            evidence.append(Evidence(instrument, row.reading, 1, row.origin or group, group))
+    evidence += problem.evidence
     for seen in observations:
-        for name in rows.keys() & seen.values.keys():
-            rows[name].append(Row((), seen.values[name], seen.noise))
-    return rows
+        decision = problem.decisions[seen.choice.decision]
+        if decision.measure in seen.readings:
+            instrument, reading = decision.instrument(seen.choice.inputs, seen.noise), seen.readings[decision.measure]
+            evidence.append(Evidence(instrument, reading, 1, f"experiment {seen.id}", decision.name, seen.id))
+    return evidence

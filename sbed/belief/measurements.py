@@ -1,73 +1,253 @@
-"""What a measurement says about the parameters: its likelihood, and its likely outcomes."""
+"""The likelihood of what an instrument reads: a value, a bound, or nothing found.
+
+Shapes: K values of the parameters, T points of the fresh variables, and J versions of the surrogates, if any lie
+between the parameters and the measured name.
+"""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, lru_cache
+from typing import NamedTuple
 
 import torch
 from torch import Generator, Tensor
+from torch.special import log_ndtr
 
+from sbed.belief.lines import POINTS, REACH, Lines
 from sbed.model.model import Model
 from sbed.numerics.sampling import FLOAT, even_normal, generator, normal
+from sbed.numerics.smc import refuted
+from sbed.problem.conditions import has_scatter, measured_part
+from sbed.problem.distributions import marginal
+from sbed.problem.evidence import ABOVE_ZERO, BELOW_ZERO, NOTHING, Instrument, Reading
 from sbed.problem.graph import ancestors
-from sbed.problem.types import Row, UnknownNode
+from sbed.problem.types import UnknownNode
 
-INNER_DRAWS = 256  # of the variables, where the density has no closed form
+Values = Mapping[str, Tensor]
+SIDES = {"=": 0, ">": 1, "<": -1}
+LINES, LINES_THROUGH_SOLVER = 32, 8  # give a chance to about 1% and 5%; one is exact for a single continuous variable
+SURROGATE_WORK = 30  # values of a formula that cost as much as one prediction
+BLOCK = 1_000_000  # values at a time
+DIRECTION_DRAWS, SECANT = 16, 2.0  # of the parameters, and the normal score, at which the lines' direction is taken
+EXACT = 1e-9  # of a value: the noise that stands in for none, where a density is needed
+BINS = 24  # of the outcomes of a future measurement; they keep 99% of a normal outcome's variance
+
+
+class Solvers(NamedTuple):
+    """The unknown nodes, as a measurement sees them."""
+
+    nodes: Callable[[Model, Values, str], Values]  # adds all that the name needs, each (J or 1, K, T)
+    versions: int = 1  # J
+    are_draws: bool = False  # otherwise the versions are sigma points, which stand for the surrogates' uncertainty
 
 
 def _never(node: UnknownNode, x: Tensor) -> Tensor:
     raise AssertionError(f"a measurement depends on the unknown node {node.name}")
 
 
-def _log_normal(residual: Tensor, std: Tensor | float) -> Tensor:
-    return -0.5 * (residual / std).square() - torch.as_tensor(std, dtype=FLOAT).log() - 0.5 * math.log(2 * math.pi)
+FORMULAS = Solvers(lambda model, values, name: model.nodes(values, _never, [name]))
+
+
+@lru_cache(maxsize=256)
+def _model_of(model: Model, measure: str, at: tuple[str, ...]) -> Model:
+    return Model(measured_part(model.problem, measure, at))
+
+
+def _log_normal(residual: Tensor, std: Tensor) -> Tensor:
+    return -0.5 * (residual / std).square() - std.log() - 0.5 * math.log(2 * math.pi)
 
 
 class Measurement:
-    """One draw of a parameter, a variable or a known node. Parameters come as columns, (K, 1)."""
+    """Parameters come by name, (K,) each."""
 
-    def __init__(self, model: Model, name: str) -> None:
-        self._model, self.name = model, name
-        sources = ancestors(model.problem, [name])
-        self.parameters = [parameter for parameter in model.problem.parameters if parameter in sources]
-        self._variables = sources & model.problem.variables.keys()
+    def __init__(self, model: Model, instrument: Instrument, solvers: Solvers = FORMULAS) -> None:
+        self.instrument, self._name = instrument, instrument.measure
+        self._model = _model_of(model, self._name, tuple(name for name, _ in instrument.at))
+        part = self._model.problem
+        sources = ancestors(part, [self._name])
+        self.parameters = [name for name in part.parameters if name in sources]
+        self.unknown_nodes = list(part.unknown_nodes)
+        self._solvers = solvers if self.unknown_nodes else FORMULAS
+        self._has_scatter = has_scatter(part)
+        self._law = None  # of the measured name, where that is one variable whose law gives the likelihood
+        if list(part.variables) == [self._name] and self._has_scatter and instrument.detection is None:
+            law = part.variables[self._name].law
+            self._law = law if law.gaussian() or not instrument.noise else None
 
-    def _value(self, u: Tensor, parameters: Mapping[str, Tensor]) -> Tensor:
-        values = self._model.variables(u, parameters)
-        return (values if self.name in values else self._model.nodes(values, _never, [self.name]))[self.name]
+    @property
+    def is_repeatable(self) -> bool:
+        """Whether doing it again can show anything new."""
+        return self._has_scatter or bool(self.instrument.noise) or self.instrument.detection is not None
 
-    def simulate(self, parameters: Mapping[str, Tensor], count: int, noise: float, rng: Generator) -> Tensor:
-        """One outcome for each of `count` rows of parameters."""
-        exact = self._value(normal(rng, count, 1, self._model.dimension), parameters)
-        return exact.expand(count, 1)[:, 0] + noise * normal(rng, count)
+    @property
+    def work(self) -> int:
+        """Roughly, for one value of the parameters, in values of a formula."""
+        return self._points * (SURROGATE_WORK if self.unknown_nodes else 1)
 
-    def log_likelihood(self, parameters: Mapping[str, Tensor], rows: Sequence[Row]) -> Tensor:
-        """(K, rows)"""
-        y = torch.tensor([row.value for row in rows], dtype=FLOAT)
-        noise = torch.tensor([row.noise or 0.0 for row in rows], dtype=FLOAT)
-        variable = self._model.problem.variables.get(self.name) if self._variables == {self.name} else None
-        if not self._variables:
-            exact = self._value(torch.zeros(1, self._model.dimension, dtype=FLOAT), parameters)
-            result = _log_normal(y - exact, noise.clamp_min(1e-9 * float(exact.abs().nanmedian()) + 1e-300))
-        elif variable is not None and (gaussian := variable.law.gaussian()):
-            mean, std = (self._model.evaluate(expression, parameters) for expression in gaussian)
-            result = torch.where(std > 0, _log_normal(y - mean, torch.hypot(std, noise)), -math.inf)
-        elif variable is not None and not noise.any():
-            result = self._model.log_density(self.name, y, parameters)
-        else:
-            result = self._by_quadrature(parameters, y, noise)
-        return result.nan_to_num(-math.inf, neginf=-math.inf)
+    def log_likelihood(
+        self, parameters: Values, readings: Sequence[Reading], sharing: int = 1, draws: Solvers | None = None
+    ) -> Tensor:
+        """(J or 1, K, readings), under `draws` of the surrogates if they are given.
 
-    def _by_quadrature(self, parameters: Mapping[str, Tensor], y: Tensor, noise: Tensor) -> Tensor:
-        """The noise density averaged over draws of the variables.
-
-        Noise narrower than the gaps between the draws is widened, and the draws are drawn in to keep the variance.
+        `sharing` values rest on the surrogates. Their errors may be correlated in any way, which independent errors
+        of that many times the variance always cover.
         """
-        draws = self._value(even_normal(generator("inner"), INNER_DRAWS, self._model.dimension), parameters)
-        mean, std = draws.mean(-1, keepdim=True), draws.std(-1, keepdim=True)
-        columns = []
-        for value, error in zip(y, noise, strict=True):
-            width = (0.25 * std).clamp_min(error)
-            kept = (1 - (width.square() - error.square()) / std.square().clamp_min(1e-300)).sqrt()
-            densities = _log_normal(value - mean - kept * (draws - mean), width)
-            columns.append(densities.logsumexp(-1) - math.log(INNER_DRAWS))
-        return torch.stack(columns, -1)
+        solvers = draws if draws and self.unknown_nodes else self._solvers
+        size = max(1, BLOCK // (solvers.versions * (self._points + len(readings))))
+        blocks = zip(*(parameters[name].split(size) for name in self.parameters), strict=True)
+        fits = []
+        for block in blocks:
+            given = dict(zip(self.parameters, block, strict=True))
+            if self._law and (not self._law.support or all(reading.relation == "=" for reading in readings)):
+                fit = self._by_law(given, readings)
+            elif self._has_scatter:
+                fit = self._by_lines(given, readings, solvers)
+            else:
+                fit = self._without_scatter(given, readings, sharing, solvers)
+            fits.append(fit.expand(-1, len(block[0]), -1))
+        fit = torch.cat(fits, 1)
+        return torch.where(fit > -math.inf, fit, refuted(torch.tensor(math.inf, dtype=FLOAT)))
+
+    def chances(self, parameters: Values, readings: Sequence[Reading]) -> Tensor:
+        """(K, readings) of bounds, or of finding nothing."""
+        return self.log_likelihood(parameters, readings).exp().mean(0)
+
+    def chance_to_fail(self, parameters: Values) -> Tensor:
+        """(K,) that an inspection finds something, or else that the sign is negative."""
+        if self.instrument.detection:
+            return 1 - self.chances(parameters, [NOTHING])[:, 0]
+        return self.chances(parameters, [BELOW_ZERO])[:, 0]
+
+    def outcomes(self, parameters: Values, sees: str) -> Tensor:
+        """(K, O) the chance of each outcome. Values fall in bins that these parameters make equally likely."""
+        if sees == "sign":
+            return self.chances(parameters, [ABOVE_ZERO, BELOW_ZERO])
+        levels = torch.arange(1, BINS, dtype=FLOAT) / BINS
+        edges = self.simulate(parameters, generator("outcomes")).nanquantile(levels).nan_to_num(0.0).unique()
+        above = self.chances(parameters, [Reading(edge, ">") for edge in edges.tolist()])
+        found = self.chance_to_fail(parameters)[:, None] if self.instrument.detection else torch.ones_like(above[:, :1])
+        return torch.cat([1 - found, found - above[:, :1], -above.diff(dim=1), above[:, -1:]], 1).clamp_min(0.0)
+
+    def simulate(self, parameters: Values, rng: Generator) -> Tensor:
+        """(K,) one value for each, as if it were always found."""
+        count = len(parameters[self.parameters[0]])
+        exact = self._values(parameters, normal(rng, count, 1, self._model.dimension), self._solvers)[self._name]
+        version = torch.arange(count) % len(exact)
+        return exact.expand(-1, count, 1)[version, torch.arange(count), 0] + self.instrument.noise * normal(rng, count)
+
+    def telling_values(self, parameters: Values, reading: Reading) -> dict[str, Tensor]:
+        """Every name, (K,), at the likeliest draw of the variables that would just have given the reading."""
+        count = len(parameters[self.parameters[0]])
+        u = self._lines.u[self._lines.shares.argmax()] if self._has_scatter else self._origin
+        values = self._values(parameters, u, self._solvers)
+        values = {name: value.mean(0).expand(count, len(u)) for name, value in values.items()}
+        y = values[self._name].nan_to_num(0.0)
+        width = self.instrument.noise + y.diff(dim=1, prepend=y[:, :1]).abs() + 1e-300
+        miss = ((y - reading.value) / width).square() * (reading != NOTHING)
+        nearest = (miss.nan_to_num(math.inf) + u.square().sum(1)).argmin(1, keepdim=True)
+        return {name: value.gather(1, nearest)[:, 0] for name, value in values.items()}
+
+    @cached_property
+    def _origin(self) -> Tensor:
+        return torch.zeros(1, self._model.dimension, dtype=FLOAT)
+
+    @cached_property
+    def _at(self) -> dict[str, Tensor]:
+        return {name: torch.tensor(value, dtype=FLOAT) for name, value in self.instrument.at}
+
+    @property
+    def _points(self) -> int:
+        return len(self._lines.t) * POINTS if self._has_scatter and not self._law else 1
+
+    @cached_property
+    def _lines(self) -> Lines:
+        dimension, part = self._model.dimension, self._model.problem
+        prior = self._model.parameters(even_normal(generator("direction"), DIRECTION_DRAWS, len(part.parameters)))
+        axes = SECANT * torch.eye(dimension, dtype=FLOAT)
+        up, down = self._values(prior, torch.cat([axes, -axes]), self._solvers)[self._name].mean(0).chunk(2, -1)
+        direction = torch.nn.functional.normalize((up - down).nan_to_num(0.0, 0.0, 0.0), eps=1e-300).mean(0)
+        laws = [variable.law for variable in part.variables.values() if variable.law.family != "constant"]
+        is_continuous = not any(law.support for law in laws)
+        count = LINES_THROUGH_SOLVER if self.unknown_nodes else LINES
+        is_single = len(laws) == 1 and is_continuous and self.instrument.detection is None and direction.any()
+        direction = direction if direction.any() else torch.ones_like(direction)
+        return Lines.along(direction, 1 if is_single else count, is_continuous)
+
+    def _values(self, parameters: Values, u: Tensor, solvers: Solvers) -> dict[str, Tensor]:
+        """Every name, with three axes, at points u (T, D) or (K, 1, D)."""
+        given = {name: parameters[name][:, None] for name in self.parameters} | self._at
+        values = solvers.nodes(self._model, self._model.variables(u, given), self._name)
+        return {name: value[(None,) * (3 - value.ndim)] for name, value in values.items()}
+
+    def _found(self, y: Tensor) -> Tensor | None:
+        if (detection := self.instrument.detection) is None:
+            return None
+        chance = self._model.evaluate(detection, self._at | {self._name: y})
+        return chance.nan_to_num(0.0).clamp(0.0, 1.0).expand_as(y)
+
+    def _by_law(self, parameters: Values, readings: Sequence[Reading]) -> Tensor:
+        assert self._law is not None
+        given = {name: column[:, None] for name, column in parameters.items()} | self._at
+        value, side = _columns(readings)
+        if gaussian := self._law.gaussian():
+            mean, std = (self._model.evaluate(expression, given) for expression in gaussian)
+            spread = (std.square() + self.instrument.noise**2).sqrt()
+            return torch.where(std > 0, _gaussian(mean - value, side, spread, spread), math.nan)[None]
+        fit = self._model.log_density(self._name, value, given)
+        if side.any():
+            score = -side * self._model.to_normal(self._name, value, given)
+            fit = torch.where(side == 0, fit, torch.where(score > -marginal.REACH, log_ndtr(score), -math.inf))
+        if not fit.isfinite().all():
+            low, high = (self._model.from_normal(self._name, value.new_tensor(end), given) for end in (-REACH, REACH))
+            fit = torch.where(fit > -math.inf, fit, refuted((low - value).maximum(value - high)))
+        return fit[None]
+
+    def _by_lines(self, parameters: Values, readings: Sequence[Reading], solvers: Solvers) -> Tensor:
+        lines, noise = self._lines, self.instrument.noise
+        values = self._values(parameters, lines.u.flatten(0, 1), solvers)[self._name]
+        y = values.expand(-1, -1, lines.t.numel()).reshape(-1, *lines.t.shape)
+        found, fits = self._found(y), []
+        for value, relation in readings:
+            if found is not None and relation == "none":
+                fits.append(lines.mean(1 - found).log())
+                continue
+            fit = lines.likelihood(y, value, SIDES[relation], noise, found).log()
+            if (missed := fit == -math.inf).any():
+                miss = (y[missed] - value).abs().nan_to_num(math.inf).amin((1, 2))
+                fit[missed] = math.log(1e-300) - 0.5 * (miss / noise).square() if noise else refuted(miss)
+            fits.append(fit)
+        return torch.stack(fits, -1).view(*values.shape[:2], -1)
+
+    def _without_scatter(
+        self, parameters: Values, readings: Sequence[Reading], sharing: int, solvers: Solvers
+    ) -> Tensor:
+        y = self._values(parameters, self._origin, solvers)[self._name]
+        found, variance, noise = self._found(y), torch.zeros((), dtype=FLOAT), self.instrument.noise
+        if len(y) > 1 and not solvers.are_draws:
+            variance, y = y.var(0, correction=0, keepdim=True), y.mean(0, keepdim=True)
+            found = None if found is None else found.mean(0, keepdim=True)
+        value, side = _columns(readings)
+        of_value = (noise**2 + sharing * variance).sqrt().maximum(EXACT * value.abs() + 1e-300)
+        of_bound = (noise**2 + variance).sqrt()
+        fit = _gaussian(y - value, side, of_value, of_bound)
+        if not noise:
+            holds = torch.where(side > 0, y > value, y <= value)
+            fit = torch.where((side == 0) | (of_bound > 0), fit, torch.where(holds, 0.0, refuted((y - value).abs())))
+        if found is None:
+            return fit
+        is_none = torch.tensor([reading == NOTHING for reading in readings])
+        return torch.where(is_none, (-found).log1p(), fit + found.log())
+
+
+def _columns(readings: Sequence[Reading]) -> tuple[Tensor, Tensor]:
+    """Their values, and the side of each on which the truth lies."""
+    values, sides = torch.tensor([(value, SIDES.get(relation, 0)) for value, relation in readings], dtype=FLOAT).T
+    return values, sides
+
+
+def _gaussian(gap: Tensor, side: Tensor, std_of_value: Tensor, std_of_bound: Tensor) -> Tensor:
+    """For a true value that lies `gap` above the reading, and a normal error."""
+    if side.all():
+        return log_ndtr(side * gap / std_of_bound)
+    density = _log_normal(gap, std_of_value)
+    return torch.where(side == 0, density, log_ndtr(side * gap / std_of_bound)) if side.any() else density

@@ -2,10 +2,11 @@
 
 It lives in z, the normal space of the prior. A parameter with a conjugate update is Gaussian there, and the rest share
 K particles. Either way `at` maps a standard normal e, the finite-dimensional approximation, to parameter values.
+Particles end where the far tail begins, so that is reached by importance sampling, with `density`.
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -13,14 +14,19 @@ from typing import NamedTuple
 import torch
 from torch import Generator, Tensor
 
+from sbed.belief.density import Density
 from sbed.belief.input_space import interpolate
-from sbed.belief.measurements import Measurement
+from sbed.belief.likelihood import Likelihood
+from sbed.belief.measurements import FORMULAS, Measurement, Solvers
 from sbed.model.model import Model
 from sbed.numerics.sampling import FLOAT, even_normal, generator, resample
-from sbed.numerics.smc import sample_posterior
-from sbed.problem.types import Row
+from sbed.numerics.smc import POSSIBLE, ImpossibleDataError, sample_posterior
+from sbed.problem.evidence import Evidence, Instrument
+from sbed.problem.types import Decision
 
-OUTCOMES = 24  # equally likely outcomes of a measurement that has no closed form
+# The most give a 1% quantile from 40 particles. A dear likelihood gets fewer, within this work for one pass.
+PARTICLES, WORK = (1024, 4096), 250_000
+NEGLIGIBLE = 1e-6  # an outcome with less of a chance is left out of a preview
 
 
 class Preview(NamedTuple):
@@ -32,33 +38,37 @@ class Preview(NamedTuple):
 
 
 class Linear(NamedTuple):
-    """A measured name that is offset + slope · z[column] plus a Gaussian scatter."""
+    """A measured value that is offset + slope · z[column] plus a Gaussian error."""
 
     column: int
     offset: float
     slope: float
-    scatter: float
+    error: float  # variance
 
 
-def _linear(model: Model, name: str) -> Linear | None:
-    problem, parameter, scatter = model.problem, name, 0.0
-    if name in problem.variables:
-        gaussian = problem.variables[name].law.gaussian()
+def _linear(model: Model, instrument: Instrument, is_value: bool) -> Linear | None:
+    problem, parameter, scatter = model.problem, instrument.measure, 0.0
+    if instrument.at or instrument.detection or not is_value:
+        return None
+    if parameter in problem.variables:
+        gaussian = problem.variables[parameter].law.gaussian()
         if gaussian is None or gaussian[0].name is None or gaussian[1].constant is None:
             return None
         parameter, scatter = gaussian[0].name, gaussian[1].constant
     prior = problem.parameters[parameter].law.gaussian() if parameter in problem.parameters else None
     if prior is None:
         return None
-    return Linear(list(problem.parameters).index(parameter), prior[0].evaluate({}), prior[1].evaluate({}), scatter)
+    mean, std = (formula.evaluate({}) for formula in prior)
+    return Linear(list(problem.parameters).index(parameter), mean, std, scatter**2 + instrument.noise**2)
 
 
-def _normal_score(model: Model, name: str, value: float) -> float:
-    low, high = -12.0, 12.0
-    for _ in range(60):
-        middle = (low + high) / 2
-        low, high = (middle, high) if model.problem.parameters[name].law.from_normal(middle) < value else (low, middle)
-    return low
+def _is_exact(model: Model, seen: Evidence) -> bool:
+    instrument = seen.instrument
+    return instrument.measure in model.problem.parameters and not instrument.noise and seen.reading.relation == "="
+
+
+def _planned(decision: Decision) -> Instrument:
+    return decision.instrument({name: low for name, (low, _) in zip(decision.inputs, decision.at, strict=True)})
 
 
 @dataclass(frozen=True)
@@ -68,6 +78,9 @@ class Parameters:
     std: Tensor  # (P,)
     columns: tuple[int, ...] = ()  # those that the particles hold
     particles: Tensor | None = None  # (K, len(columns)) of z
+    likelihood: Likelihood | None = None  # of the evidence that the particles stand for, if there is any
+    evidence: tuple[Evidence, ...] = ()  # all of it
+    solvers: Solvers = FORMULAS
 
     @staticmethod
     def prior(model: Model) -> "Parameters":
@@ -75,54 +88,71 @@ class Parameters:
         return Parameters(model, torch.zeros(count, dtype=FLOAT), torch.ones(count, dtype=FLOAT))
 
     @staticmethod
-    def given(model: Model, rows: Mapping[str, Sequence[Row]], seed: int) -> "Parameters":
-        """The posterior. Every name that may be measured is a key of `rows`, so that any can be previewed."""
-        names, belief = list(model.problem.parameters), Parameters.prior(model)
-        awkward = {p for name in rows if _linear(model, name) is None for p in Measurement(model, name).parameters}
-        exact = {name: row.value for name in names for row in rows.get(name, ()) if row.noise == 0}
+    def given(model: Model, evidence: Sequence[Evidence], seed: int, solvers: Solvers = FORMULAS) -> "Parameters":
+        """The posterior, in a form in which every decision's measurement can be previewed."""
+        problem, names = model.problem, list(model.problem.parameters)
+        belief = replace(Parameters.prior(model), evidence=tuple(evidence), solvers=solvers)
+        exact = {seen.instrument.measure: seen.reading.value for seen in evidence if _is_exact(model, seen)}
         for name, value in exact.items():
-            belief.mean[names.index(name)], belief.std[names.index(name)] = _normal_score(model, name, value), 0.0
+            column = names.index(name)
+            belief.mean[column], belief.std[column] = problem.parameters[name].law.to_normal(value), 0.0
+        rest = [seen for seen in evidence if not _is_exact(model, seen)]
+        kinds = {(seen.instrument, seen.reading.relation == "=") for seen in rest}
+        kinds |= {(_planned(one), one.sees == "value") for one in problem.decisions.values() if one.measure}
+        linears = {kind: _linear(model, *kind) for kind in kinds}
+        awkward = {name for kind in kinds if not linears[kind] for name in Measurement(model, kind[0]).parameters}
         sampled = []
-        for name, measured in rows.items():
-            measurement, linear = Measurement(model, name), _linear(model, name)
-            if not measured or exact.keys() >= set(measurement.parameters):
-                continue
+        for seen in rest:
+            linear = linears[seen.instrument, seen.reading.relation == "="]
             if linear is None or names[linear.column] in awkward:
-                sampled.append((measurement, measured))
-                continue
-            for row in measured:
-                belief = belief._conjugate(linear, row.value, row.noise or 0.0)
+                sampled.append(seen)
+            else:
+                belief = belief._conjugate(linear._replace(error=linear.error / seen.times), seen.reading.value)
         columns = tuple(index for index, name in enumerate(names) if name in awkward and name not in exact)
-        if not columns:
-            return belief
-        belief = replace(belief, columns=columns)
+        likelihood = Likelihood(model, sampled, solvers) if sampled else None
+        return replace(belief, columns=columns, likelihood=likelihood)._sampled(generator(seed, "particles"))
 
-        def log_likelihood(z: Tensor) -> Tensor:
-            values = belief._with_columns(z)
-            return sum((m.log_likelihood(values, measured).sum(-1) for m, measured in sampled), z.new_zeros(len(z)))
+    def _sampled(self, rng: Generator) -> "Parameters":
+        if not self.columns:
+            if self.likelihood and self._log_likelihood(self.mean.new_zeros(1, 0)) < POSSIBLE:
+                raise ImpossibleDataError
+            return replace(self, likelihood=None)
+        if self.likelihood is None:
+            return replace(self, particles=even_normal(rng, PARTICLES[1], len(self.columns)))
+        count = min(max(WORK // self.likelihood.work, PARTICLES[0]), PARTICLES[1])
+        return replace(self, particles=sample_posterior(self._log_likelihood, len(self.columns), count, rng))
 
-        rng = generator(seed, "particles")
-        return replace(belief, particles=sample_posterior(log_likelihood, len(columns), rng))
-
-    def _conjugate(self, linear: Linear, value: float, noise: float) -> "Parameters":
+    def _conjugate(self, linear: Linear, value: float) -> "Parameters":
         mean, std, column = self.mean.clone(), self.std.clone(), linear.column
-        error = linear.scatter**2 + noise**2
-        total = (linear.slope * std[column]) ** 2 + error
+        total = (linear.slope * std[column]) ** 2 + linear.error
         if total > 0:
-            mean[column] += (
-                linear.slope * std[column] ** 2 / total * (value - linear.offset - linear.slope * mean[column])
-            )
-            std[column] *= (error / total).sqrt()
+            surprise = value - linear.offset - linear.slope * mean[column]
+            mean[column] += linear.slope * std[column] ** 2 / total * surprise
+            std[column] *= (linear.error / total).sqrt()
         return replace(self, mean=mean, std=std)
 
     def _with_columns(self, z: Tensor) -> dict[str, Tensor]:
         whole = self.mean.repeat(len(z), 1)
         whole[:, self.columns] = z
-        return self.model.parameters(whole[:, None])
+        return self.model.parameters(whole)
+
+    def _log_likelihood(self, z: Tensor) -> Tensor:
+        assert self.likelihood is not None
+        return self.likelihood(self._with_columns(z)).expand(len(z))
 
     @property
     def count(self) -> int:
         return len(self.mean)
+
+    @property
+    def rests_on_solver(self) -> bool:
+        return bool(self.likelihood and self.likelihood.through_solver)
+
+    @cached_property
+    def density(self) -> Density:
+        if self.likelihood is None or self.particles is None:
+            return Density(self.mean, torch.diag(self.std))
+        return Density.fitted(self.mean, self.std, self.columns, self.particles, self._log_likelihood)
 
     @cached_property
     def _copula(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:
@@ -163,49 +193,47 @@ class Parameters:
             e[:, self.columns], z[:, self.columns] = self._copula[3][rows], self.particles[rows]
         return e, z
 
-    def outcomes(self, name: str, noise: float, count: int, rng: Generator) -> Tensor:
-        """Draws of a measurement's result."""
-        values = self.model.parameters(self.draw(count, rng)[1][:, None])
-        return Measurement(self.model, name).simulate(values, count, noise, rng)
+    def measurement(self, instrument: Instrument) -> Measurement:
+        return Measurement(self.model, instrument, self.solvers)
 
-    def _closed_form(self, name: str) -> Linear | None:
-        linear = _linear(self.model, name)
+    def _closed_form(self, instrument: Instrument, sees: str) -> Linear | None:
+        linear = _linear(self.model, instrument, sees == "value")
         return None if linear is None or linear.column in self.columns else linear
 
-    def preview(self, name: str, noise: float, points: Tensor, weights: Tensor) -> Preview:
+    def preview(self, instrument: Instrument, sees: str, points: Tensor, weights: Tensor) -> Preview:
         """Look ahead to a measurement. A Gaussian outcome is taken at standard normal `points` with `weights`."""
         identity = torch.eye(self.count, dtype=FLOAT)
-        if linear := self._closed_form(name):
+        if linear := self._closed_form(instrument, sees):
             signal = float(linear.slope * self.std[linear.column]) ** 2
-            explained = signal / (signal + linear.scatter**2 + noise**2) if signal else 0.0
+            explained = signal / (signal + linear.error) if signal else 0.0
             means = math.sqrt(explained) * points[:, None] * identity[linear.column]
             identity[linear.column, linear.column] = math.sqrt(1 - explained)
             return Preview(weights, means, identity.expand(len(points), -1, -1))
-        means, roots = torch.zeros(OUTCOMES, self.count, dtype=FLOAT), identity.repeat(OUTCOMES, 1, 1)
-        if self.particles is not None:
-            shares, e = self._reweighted(name, noise), self._copula[3]
-            centres = shares @ e
-            covariance = torch.einsum("mk,ki,kj->mij", shares, e, e) - centres[:, :, None] * centres[:, None]
-            variances, axes = torch.linalg.eigh(covariance)
-            columns = torch.tensor(self.columns)
-            means[:, columns] = centres
-            roots[:, columns[:, None], columns] = (axes * variances.clamp_min(0.0).sqrt()[:, None]) @ axes.mT
-        return Preview(torch.full((OUTCOMES,), 1 / OUTCOMES, dtype=FLOAT), means, roots)
+        if self.particles is None:
+            return Preview(identity.new_ones(1), identity.new_zeros(1, self.count), identity[None])
+        (chances, shares), e = self._reweighted(instrument, sees), self._copula[3]
+        means, roots = identity.new_zeros(len(chances), self.count), identity.repeat(len(chances), 1, 1)
+        centres = shares @ e
+        covariance = torch.einsum("mk,ki,kj->mij", shares, e, e) - centres[:, :, None] * centres[:, None]
+        variances, axes = torch.linalg.eigh(covariance)
+        columns = torch.tensor(self.columns)
+        means[:, columns] = centres
+        roots[:, columns[:, None], columns] = (axes * variances.clamp_min(0.0).sqrt()[:, None]) @ axes.mT
+        return Preview(chances, means, roots)
 
-    def _reweighted(self, name: str, noise: float) -> Tensor:
-        """The particles' weights after each outcome, (M, K)."""
+    def _reweighted(self, instrument: Instrument, sees: str) -> tuple[Tensor, Tensor]:
+        """The chance of each outcome, (M,), and the particles' weights after it, (M, K)."""
         assert self.particles is not None
-        measurement, values = Measurement(self.model, name), self._with_columns(self.particles)
-        simulated = measurement.simulate(values, len(self.particles), noise, generator("preview"))
-        outcomes = simulated.nanquantile((torch.arange(OUTCOMES, dtype=FLOAT) + 0.5) / OUTCOMES)
-        fit = measurement.log_likelihood(values, [Row((), value, noise) for value in outcomes.tolist()])
-        return fit.expand(len(self.particles), -1).clamp_min(-1e300).softmax(0).T
+        joint = self.measurement(instrument).outcomes(self._with_columns(self.particles), sees).T + 1e-300
+        joint = joint[joint.sum(1) > NEGLIGIBLE * joint.sum()]
+        return joint.sum(1) / joint.sum(), joint / joint.sum(1, keepdim=True)
 
-    def fantasize(self, name: str, noise: float) -> "Parameters":
+    def fantasize(self, instrument: Instrument, sees: str) -> "Parameters":
         """As if a measurement had come back with a middling result."""
-        if linear := self._closed_form(name):
-            return self._conjugate(linear, linear.offset + linear.slope * float(self.mean[linear.column]), noise)
+        if linear := self._closed_form(instrument, sees):
+            return self._conjugate(linear, linear.offset + linear.slope * float(self.mean[linear.column]))
         if self.particles is None:
             return self
-        rows = resample(generator("expecting"), self._reweighted(name, noise)[OUTCOMES // 2], len(self.particles))
-        return replace(self, particles=self.particles[rows])
+        chances, shares = self._reweighted(instrument, sees)
+        middling = shares[(chances.cumsum(0) < 0.5).sum()]
+        return replace(self, particles=self.particles[resample(generator("fantasy"), middling, len(middling))])

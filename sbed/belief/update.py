@@ -9,10 +9,11 @@ from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief, stack
 from sbed.belief.dataset import Dataset, node_dataset
-from sbed.belief.evidence import measurement_rows
+from sbed.belief.evidence import gathered_evidence
 from sbed.belief.failure_classifier import FailureClassifier
 from sbed.belief.input_space import SCORES, InputSpace, sample_quantiles
 from sbed.belief.parameters import Parameters
+from sbed.belief.posterior import posterior
 from sbed.belief.surrogates.fitter import FitStart, FitTask, SurrogateFitter
 from sbed.model.model import Model
 from sbed.numerics.sampling import FLOAT, even_normal, generator
@@ -28,9 +29,9 @@ ROUND_DECIMALS = 6  # so it does if none of them has more
 
 
 def relevant_nodes(problem: Problem) -> list[UnknownNode]:
-    """The unknown nodes that the limit state depends on, or that the decisions on those need."""
+    """The unknown nodes that the limit state or a measurement depends on, or that the decisions on those need."""
     needed: frozenset[str] = frozenset()
-    wanted = ancestors(problem, problem.limit_state.names)
+    wanted = ancestors(problem, [*problem.limit_state.names, *problem.measured_names])
     while wanted != needed:
         needed = wanted
         for decision in problem.decisions.values():
@@ -52,7 +53,7 @@ class BeliefFitter:
         rng: Generator,
     ) -> Belief:
         """A node with no result yet has no surrogate."""
-        belief = Belief(model, Parameters.given(model, measurement_rows(model.problem, observations), seed))
+        belief = Belief(model, Parameters.prior(model))
         fitted: dict[str, Dataset] = {}
         for node in relevant_nodes(model.problem):
             if not belief.can_place(node.inputs):
@@ -72,6 +73,8 @@ class BeliefFitter:
                 mixing={**belief.mixing, node.name: multiples},
                 fits={**belief.fits, node.name: start},
             )
+        if model.problem.parameters:
+            belief = replace(belief, parameters=posterior(belief, gathered_evidence(model.problem, observations), seed))
         failing = {seen.choice.decision for seen in observations if seen.failed}
         classifiers = {
             decision.name: _classifier(belief, decision, observations, rng)

@@ -1,7 +1,7 @@
 """Results that pass through a person's hands: `ask`, `tell` and `export`."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +51,14 @@ def _request_text(request: Mapping[str, Any], folder: Path) -> str:
     wanted = ", ".join(f"{name} in {units[name]}" if name in units else name for name in outputs)
     noise = f", to a standard deviation of {request['noise']:g}" if request["noise"] else ""
     values = "VALUE" if len(outputs) == 1 else " ".join(f"{name}=VALUE" for name in outputs)
+    if "chance_to_fail" in request:
+        event = "finds something" if "detection" in request else "fails this test"
+        subject = "the inspection" if "detection" in request else "the structure"
+        lines.append(f"  The chance that {subject} {event} is {100 * request['chance_to_fail']:.2g}%.")
+    if request.get("sees") == "sign":
+        wanted, values = f"the sign of {outputs[0]}", "'>0' or '<0'"
+    elif "detection" in request:
+        values = "VALUE or none"
     command = f"sbed tell {shlex.quote(str(folder))} {request['id']} {values}"
     return "\n".join([*lines, f"  Find {wanted}{noise}. Then: {command}"])
 
@@ -88,12 +96,14 @@ def tell(
 ) -> None:
     """Record an experiment's result, and continue the run.
 
-    VALUE is a number, or NAME=NUMBER for each of several outputs. For a result that nobody asked for, give the
+    VALUE is a number, a bound in quotes, or `none` if an inspection found nothing. Several outputs take NAME=VALUE
+    each. For a result that nobody asked for, give the
     decision's name in place of ID, and its inputs.
 
     \b
     Example:
       sbed tell runs/beam 3 -0.42
+      sbed tell runs/beam 3 '>40'
       sbed tell runs/beam 4 stress=212 deflection=8.1 --input load=50
       sbed tell runs/beam 5 --failed --reason "the specimen slipped"
       sbed tell runs/beam 3 -0.24 --replace
@@ -114,7 +124,7 @@ def tell(
         raise click.UsageError("give the experiment's ID and its VALUE; `sbed ask DIR` lists the ids")
     else:
         which = int(words[0]) if words[0].isdecimal() and len(words[0]) < 19 else words[0]
-        told = {"values": _values(words[1:]), "inputs": _named(inputs), "failed": reason or failed}
+        told = {"values": _values(words[1:]), "inputs": _named(inputs, _number), "failed": reason or failed}
         carry_out(
             lambda progress: sbed.tell(folder, which, progress=progress, **told, **settings), as_json, quiet, strict
         )
@@ -134,17 +144,26 @@ def _close_options(word: str) -> list[str]:
 
 
 def _values(words: Sequence[str]) -> Any:
-    return _named(words) if any("=" in word for word in words) else [_number(word) for word in words] or None
+    are_named = any("=" in word.lstrip("<>=") for word in words)
+    return _named(words, _result) if are_named else [_result(word) for word in words] or None
 
 
-def _named(words: Sequence[str]) -> dict[str, float]:
+def _named(words: Sequence[str], read: Callable[[str], Any]) -> dict[str, Any]:
     named = {}
     for word in words:
         name, equals, number = word.partition("=")
         if not equals or name.strip() in named:
             raise click.UsageError(f"{word!r}: give NAME=NUMBER, with each name once")
-        named[name.strip()] = _number(number)
+        named[name.strip()] = read(number)
     return named
+
+
+def _result(word: str) -> float | str:
+    from sbed.experiments.runners.readout import parse_number
+    from sbed.problem.evidence import read_reading
+
+    reading = read_reading(word, parse_number)
+    return reading.result if reading else _number(word)
 
 
 def _number(word: str) -> float:

@@ -31,6 +31,7 @@ def describe_problem(problem: Problem, source: str) -> str:
         "Parameters (priors)": _quantities(problem.parameters, means),
         "Limit state (failure is <= 0)": list(_tree(problem)),
         "Earlier measurements": [f"{name}: {len(rows)} row(s)" for name, rows in problem.measurements.items()],
+        "Evidence": [seen.describe() for seen in problem.evidence],
         "Decisions": _decisions(problem),
         "Design and stop": _settings(problem),
         "Warnings": list(problem.warnings),
@@ -114,7 +115,7 @@ def _runner(run: object) -> str:
 
 
 def _decision(decision: Decision) -> list[str]:
-    action = f"{'measure' if decision.measure else 'evaluate'} {', '.join(decision.outputs)}"
+    action = f"{'measure' if decision.measure else 'evaluate'} {', '.join(decision.outputs)}{decision.conditions()}"
     action += " (correlated)" * decision.correlated + " (a failed run is unsafe)" * (decision.on_failure == "unsafe")
     noise = decision.noise.text if decision.noise else "unknown"
     return [decision.name, action, _short(decision.cost.text), _short(noise), _runner(decision.run)]
@@ -131,6 +132,7 @@ def _decisions(problem: Problem) -> list[str]:
 
 def _settings(problem: Problem) -> list[str]:
     matters = {"pf_floor": problem.design.proposal == "hypercube", "confidence": problem.stop.target is not None}
+    matters["basis"] = bool(problem.parameters)
     return [
         ", ".join(
             f"{key} {value}" for key, value in vars(settings).items() if value is not None and matters.get(key, True)

@@ -15,6 +15,7 @@ from sbed.problem.status import Status
 EXIT_CODES = {
     Status.TARGET_MET: 0,
     Status.CONVERGED: 0,
+    Status.DECIDED: 0,
     Status.SOLVER_FAILED: 1,
     Status.TARGET_EXCEEDED: 3,
     Status.WAITING: 5,

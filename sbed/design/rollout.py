@@ -20,6 +20,7 @@ from sbed.design.acquisition.criterion import Option
 from sbed.design.budget import Budget, CostRule, gain_per_cost
 from sbed.estimate.sensitivity import Sensitivity
 from sbed.estimate.sigma_points import SigmaPoints
+from sbed.numerics.linalg import TINY
 from sbed.numerics.sampling import FLOAT, even_normal, normal
 from sbed.problem.types import Stop
 
@@ -31,6 +32,12 @@ POWERS = (1.0, 8.0)  # a variance falls at least as 1 / n, as under noise, and n
 LARGEST_SHARE = 0.9  # of a surrogate's variance that one result removes
 STRIDE = 5  # a decision that has been taken n times is taken n / STRIDE more at once, which keeps long runs cheap
 CLEAR = 1.5  # standard errors by which a plan must beat the myopic choice
+FINAL_EFFORT = (
+    4  # the many plans are screened on this many times fewer scenarios, and the few finalists on as many more
+)
+LEAST_EXPLAINED = 1e-12  # of an unknown's variance by one result, which keeps a useless measurement's error finite
+LOWEST_INDEX = -6.0  # below it pf is one to nine digits, and no longer moves with β
+FORECAST_LEVELS = (0.1, 0.5, 0.9)
 
 
 class Rollout(NamedTuple):
@@ -107,13 +114,13 @@ class Sketch:
         gradient, bent = self.slope + 2 * mean @ self.curvature, covariance @ self.curvature
         beta = self.constant + ((self.slope + gradient) * mean).sum(1) / 2 + bent.diagonal(0, 1, 2).sum(1)
         lever = (covariance * gradient[:, None]).sum(2)
-        return beta, ((lever * gradient).sum(1) + 2 * (bent * bent.mT).sum((1, 2))).clamp_min(1e-300), lever
+        return beta, ((lever * gradient).sum(1) + 2 * (bent * bent.mT).sum((1, 2))).clamp_min(TINY), lever
 
     def _errors(self, signal: Tensor, done: Tensor, pace: Tensor, times: Tensor) -> Tensor:
         """The error variance of `times` more results of each decision taken together, (rows, D)."""
         known = self.results + done
         left = (known / (known + times)) ** pace
-        return torch.where(self.results > 0, signal * left / (1 - left), self.error / times).clamp_min(1e-300)
+        return torch.where(self.results > 0, signal * left / (1 - left), self.error / times).clamp_min(TINY)
 
     def _stops(self, beta: Tensor, std: Tensor) -> tuple[Tensor, Tensor]:
         finished = std * log_slope(beta) <= self.stop.cov
@@ -125,7 +132,7 @@ class Sketch:
 
 def log_slope(beta: Tensor) -> Tensor:
     """-d log pf / dβ"""
-    return math.sqrt(2 / math.pi) / torch.special.erfcx(beta.clamp_min(-6.0) * 0.5**0.5)
+    return math.sqrt(2 / math.pi) / torch.special.erfcx(beta.clamp_min(LOWEST_INDEX) * 0.5**0.5)
 
 
 def sketch(belief: Belief, sensitivity: Sensitivity, options: Sequence[Option], cost_rule: CostRule) -> Sketch:
@@ -136,15 +143,14 @@ def sketch(belief: Belief, sensitivity: Sensitivity, options: Sequence[Option], 
     outcomes = SigmaPoints.standard(1)
     for row, option in enumerate(options):
         decision = problem.decisions[option.choice.decision]
-        if decision.measure is not None and decision.noise is not None:
-            preview = belief.parameters.preview(
-                decision.measure, decision.noise.evaluate({}), outcomes.points[:, 0], outcomes.weights
-            )
+        if decision.measure is not None:
+            instrument = decision.instrument(option.choice.inputs)
+            preview = belief.parameters.preview(instrument, decision.sees, outcomes.points[:, 0], outcomes.weights)
             explained, axes = torch.linalg.eigh(preview.means.T * preview.weights @ preview.means)
-            looks[row, :count], error[row] = axes[:, -1], 1 / explained[-1].clamp(1e-12, 1.0) - 1
+            looks[row, :count], error[row] = axes[:, -1], 1 / explained[-1].clamp(LEAST_EXPLAINED, 1.0) - 1
         else:
             name = max(set(names) & set(decision.evaluate), key=lambda n: (sensitivity.surrogates[n], n))
-            share = min(option.gain * sensitivity.total / max(sensitivity.surrogates[name], 1e-300), LARGEST_SHARE)
+            share = min(option.gain * sensitivity.total / max(sensitivity.surrogates[name], TINY), LARGEST_SHARE)
             looks[row, count + names.index(name)], results[row] = 1.0, len(belief.surrogates[name].x)
             power[row] = (share * results[row]).clamp(*POWERS)
     return Sketch(
@@ -166,7 +172,7 @@ def forecast(future: Sketch, options: Sequence[Option], budget: Budget, rng: Gen
     rollout = future.roll_out(torch.zeros(1, 0, dtype=torch.long), budget, SCENARIOS, rng)
 
     def span(values: Tensor) -> dict[str, float]:
-        quantiles = values.to(FLOAT).quantile(torch.tensor([0.1, 0.5, 0.9], dtype=FLOAT), interpolation="nearest")
+        quantiles = values.to(FLOAT).quantile(torch.tensor(FORECAST_LEVELS, dtype=FLOAT), interpolation="nearest")
         return dict(zip(("lower", "median", "upper"), quantiles.tolist(), strict=True))
 
     return {
@@ -187,10 +193,10 @@ def look_ahead(future: Sketch, steps: int, budget: Budget, rng: Generator, scena
     plans = torch.tensor(
         [(first, *rest) for first in range(kinds) for rest in combinations_with_replacement(by_cost, steps - 1)]
     )
-    screening = _expense(future.roll_out(plans, budget, scenarios // 4, rng)).mean(1).view(kinds, -1)
+    screening = _expense(future.roll_out(plans, budget, scenarios // FINAL_EFFORT, rng)).mean(1).view(kinds, -1)
     # Fresh scenarios judge each first step's best plan, so that choosing among many does not flatter it.
     finalists = plans.view(kinds, -1, steps)[torch.arange(kinds), screening.argmin(1)]
-    expense = _expense(future.roll_out(finalists, budget, 4 * scenarios, rng))
+    expense = _expense(future.roll_out(finalists, budget, FINAL_EFFORT * scenarios, rng))
     saving = expense[0] - expense
     return int((saving.mean(1) - CLEAR * saving.std(1) / math.sqrt(saving.shape[1])).argmax())
 

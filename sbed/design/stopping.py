@@ -7,13 +7,13 @@ import torch
 
 from sbed.belief.belief import Belief
 from sbed.design.budget import Budget
+from sbed.design.focus import can_measure
 from sbed.design.initial import untested
 from sbed.design.progress import Progress
 from sbed.design.rollout import log_slope
 from sbed.design.verdict import DrawRule, Stop, unresolved
 from sbed.estimate.estimate import Estimate
 from sbed.estimate.probability import reliability_index
-from sbed.estimate.sensitivity import Sensitivity
 from sbed.numerics.sampling import FLOAT
 from sbed.problem.records import Purpose
 from sbed.problem.status import Status
@@ -50,7 +50,11 @@ class Stopping:
 
     def in_view(self, belief: Belief, estimate: Estimate) -> Stop | None:
         """The stop that the run is heading for, once it is not far."""
-        return self.rule.judge(belief.problem, estimate, self.in_sight)
+        if stop := self.rule.judge(belief.problem, estimate, self.in_sight):
+            return stop
+        return (
+            Stop(Status.STALLED, "") if self._obstacle(belief, estimate) and not can_measure(belief.problem) else None
+        )
 
     def is_near(self, belief: Belief, estimate: Estimate, progress: Progress) -> bool:
         if progress.pending or untested(belief, progress.observations):
@@ -75,8 +79,10 @@ class Stopping:
         """Why more experiments would be wasted, if they would."""
         if lacking := [name for name in untested(belief, progress.observations) if name not in belief.informed]:
             reason = f"The data on {lacking[0]} are too few to test a surrogate, and no decision adds any."
-        elif name := self._obstacle(belief, estimate.sensitivity):
+        elif name := self._obstacle(belief, estimate):
             reason = f"No decision tells about {name}, and its uncertainty alone rules out an answer."
+            if name in belief.problem.parameters and estimate.predictive.spread <= belief.problem.stop.cov:
+                reason += " The mean of pf is known, and `basis: predictive` would judge by that alone."
         elif self._has_stalled(self.trend(before, estimate, progress)):
             reason = f"The uncertainty has not fallen in the last {self.window} iterations."
         else:
@@ -103,10 +109,17 @@ class Stopping:
         views = zip(*trend.history, strict=True)
         return all(median(view[self.window :]) >= self.least_fall * median(view[: self.window]) for view in views)
 
-    def _obstacle(self, belief: Belief, sensitivity: Sensitivity) -> str | None:
+    def _obstacle(self, belief: Belief, estimate: Estimate) -> str | None:
         """An unknown that no decision informs, if those alone keep the stop rule out of reach."""
-        problem, stop = belief.problem, belief.problem.stop
-        parts = dict(zip(problem.parameters, sensitivity.parameters.tolist(), strict=True)) | {**sensitivity.surrogates}
+        problem, stop, joint = belief.problem, belief.problem.stop, estimate.joint
+        sensitivity = (joint if joint and stop.rests_on_mean else estimate).sensitivity
+        if stop.consequences or (
+            joint and belief.evaluations and joint.draws.pf.spread > stop.cov and not stop.rests_on_mean
+        ):
+            return None  # the action may be clear all the same; and the mean can still be had, if the interval cannot
+        parts = dict(zip(problem.parameters, sensitivity.parameters.tolist(), strict=False)) | {
+            **sensitivity.surrogates
+        }
         fixed = {name: part for name, part in parts.items() if name not in belief.informed}
         stays = sum(fixed.values())
         learning = sum(part for name, part in sensitivity.surrogates.items() if name in belief.informed)
@@ -118,6 +131,7 @@ class Stopping:
         if stop.target is not None:
             ahead = abs(beta + NormalDist().inv_cdf(stop.target))
             at_best = ahead + self.luck * max(sensitivity.total - stays, 0.0) ** 0.5
-            if at_best > NormalDist().inv_cdf(stop.confidence) * stays**0.5:
+            is_barred = beta > -NormalDist().inv_cdf(stop.target) and estimate.draws.quantity.mean > stop.target
+            if at_best > NormalDist().inv_cdf(stop.confidence) * stays**0.5 and (can_measure(problem) or not is_barred):
                 return None
         return max(fixed, key=lambda name: fixed[name])

@@ -8,7 +8,10 @@ from typing import NamedTuple
 from sbed.estimate.estimate import Estimate
 from sbed.estimate.probability import Probability
 from sbed.problem.status import Status
-from sbed.problem.types import Problem
+from sbed.problem.types import Consequences, Problem
+
+STANDARD_DEVIATIONS = 4  # the paper's margin between the mean and the target
+COLLAPSED = "The sample of the parameters' posterior has collapsed onto too few points to give an answer."
 
 
 class Stop(NamedTuple):
@@ -21,12 +24,19 @@ class DrawRule:
     """Judges by the posterior draws. A slack above one loosens every rule, to tell that a stop is near."""
 
     verdict_slack: float = 0.25  # in normal scores of the confidence
+    mean_slack: float = 1.1  # the most that slack adds to the target for the mean, whose quick estimate is this rough
     unresolvable: float = 1e-3  # of `design.pf_floor`: a surrogate that has never seen failure is followed no lower
 
     def judge(self, problem: Problem, estimate: Estimate, slack: float = 1.0) -> Stop | None:
         stop, quantity = problem.stop, estimate.draws.quantity
+        if estimate.has_collapsed:
+            return Stop(Status.STALLED, COLLAPSED)
+        if stop.consequences:
+            return self._action(problem, stop.consequences, estimate.predictive, slack)
         if stop.target is not None and (verdict := self.verdict(stop.target, stop.confidence, estimate, slack)):
-            return verdict
+            mean = quantity.mean if slack > 1 else quantity.mean_at_most(stop.confidence)
+            if verdict.status != Status.TARGET_MET or mean <= stop.target * min(slack, self.mean_slack):
+                return verdict
         if self._nothing_fails(problem, quantity):
             return Stop(Status.NO_FAILURE_FOUND, "No failure was found, so only an upper bound can be given.")
         if (cov := self.converged_cov(stop.cov, estimate, slack)) is None:
@@ -36,13 +46,25 @@ class DrawRule:
         return unresolved(problem, quantity) or Stop(Status.CONVERGED, reason)
 
     def verdict(self, target: float, confidence: float, estimate: Estimate, slack: float) -> Stop | None:
-        met, exceeded = estimate.draws.quantity.chances(target)
-        needed = NormalDist().cdf(NormalDist().inv_cdf(confidence) - self.verdict_slack) if slack > 1 else confidence
+        (met, exceeded), needed = estimate.draws.quantity.chances(target), self._needed(confidence, slack)
         if max(met, exceeded) < needed:
             return None
         status, side = (Status.TARGET_MET, "below") if met >= needed else (Status.TARGET_EXCEEDED, "above")
         sure = f"with a confidence of {confidence:.4g} or more"
-        return Stop(status, f"The probability is {side} the target of {target:g} {sure}.")
+        return Stop(status, f"The probability is {side} the target of {target:.3g} {sure}.")
+
+    def _needed(self, confidence: float, slack: float) -> float:
+        return NormalDist().cdf(NormalDist().inv_cdf(confidence) - self.verdict_slack) if slack > 1 else confidence
+
+    def _action(self, problem: Problem, stakes: Consequences, pf: Probability, slack: float) -> Stop | None:
+        """Once the surrogates and sampling leave the cheaper action clear, or the two cost much the same."""
+        is_clear = max(pf.chances(stakes.break_even)) >= self._needed(problem.stop.confidence, slack)
+        is_clear &= (pf.chances(stakes.break_even)[0] > 0.5) == (pf.mean <= stakes.break_even)
+        if not is_clear and (pf.spread if slack > 1 else pf.cov) > slack * problem.stop.cov:
+            return None
+        if not is_clear and (stop := unresolved(problem, pf)):
+            return stop
+        return Stop(Status.DECIDED, "No further test is worth its price.")
 
     def converged_cov(self, wanted: float, estimate: Estimate, slack: float) -> float | None:
         """The coefficient of variation, if it is small enough. The quick sample's own error is no obstacle."""
@@ -52,9 +74,12 @@ class DrawRule:
 
     def _nothing_fails(self, problem: Problem, quantity: Probability) -> bool:
         if not problem.unknown_nodes:
-            return float(quantity.high.max()) == 0
+            return float(quantity.high.max()) == 0 == quantity.mean
         floor = problem.design.pf_floor
-        return float(quantity.high.median()) < self.unresolvable * floor and quantity.interval[1] < floor
+        in_tail = quantity.joint is not None and quantity.joint.interval[1] >= floor
+        return (
+            float(quantity.high.median()) < self.unresolvable * floor and quantity.interval[1] < floor and not in_tail
+        )
 
 
 @dataclass(frozen=True)
@@ -64,7 +89,7 @@ class SigmaPointRule(DrawRule):
     def verdict(self, target: float, confidence: float, estimate: Estimate, slack: float) -> Stop | None:
         if estimate.draws.quantity.hidden:
             return super().verdict(target, confidence, estimate, slack)
-        mean, reach = estimate.unscented.mean, 4 * estimate.unscented.std
+        mean, reach = estimate.unscented.mean, STANDARD_DEVIATIONS * estimate.unscented.std
         if mean + reach < target:
             return Stop(Status.TARGET_MET, f"The mean plus four standard deviations is below the target of {target:g}.")
         if mean - reach > target:
@@ -76,7 +101,8 @@ class SigmaPointRule(DrawRule):
         if estimate.draws.quantity.hidden:
             return super().converged_cov(wanted, estimate, slack)
         cov = estimate.unscented.std / estimate.unscented.mean if estimate.unscented.mean > 0 else math.inf
-        return cov if cov <= wanted else None
+        is_mean_in_reach = estimate.joint is None or estimate.draws.quantity.spread <= STANDARD_DEVIATIONS * wanted
+        return cov if cov <= wanted and is_mean_in_reach else None
 
 
 def unresolved(problem: Problem, quantity: Probability) -> Stop | None:

@@ -24,6 +24,7 @@ FIT_POINTS, FIT_STEPS = 512, 4
 COMPONENTS = (2, 12)  # the fewest and the most
 PRIOR_POINTS = 4  # with half the dimension, the weight of a unit variance against the fitted one
 VARIANCES = (0.1, 4.0)
+EMPTY = 1e-9  # the count of a component that no point belongs to, which keeps its mean defined
 REACH = 14.0  # no component is followed further from the origin than this
 
 
@@ -72,7 +73,7 @@ def fit_mixture(u: Tensor, log_mass: Tensor, rng: Generator) -> Mixture:
     mixture = Mixture.around(_spread_out(points, int(min(COMPONENTS[1], max(COMPONENTS[0], supported))), rng))
     for _ in range(FIT_STEPS):
         belongs = mixture.log_ratios(points).softmax(1)
-        counts = belongs.sum(0)[:, None] + 1e-9
+        counts = belongs.sum(0)[:, None] + EMPTY
         means = belongs.T @ points / counts
         mixture = Mixture.around(means, counts[:, 0].sqrt())  # the root keeps a small mode in view
     variances = (belongs.T @ points.square() / counts - means.square()).clamp_min(0.0)

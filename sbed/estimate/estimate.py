@@ -1,5 +1,6 @@
 """What a belief says about the failure probability."""
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -8,10 +9,14 @@ from torch import Generator, Tensor
 from sbed.belief.belief import Belief
 from sbed.estimate.limit_state import LimitStateMoments
 from sbed.estimate.monte_carlo import Draws
+from sbed.estimate.probability import Probability
 from sbed.estimate.proposals import Mixture, Sample, StoredMixture
 from sbed.estimate.quantity import Quantity
 from sbed.estimate.sensitivity import Sensitivity
 from sbed.estimate.unscented import Unscented
+from sbed.estimate.updating import Updating
+
+LEAST_EFFECTIVE_SIZE = 100.0  # of the posterior's sample; fewer points can miss where most of it lies
 
 
 @dataclass(frozen=True)
@@ -20,6 +25,7 @@ class SamplerStart:
 
     level: float = 0.0
     mixture: StoredMixture | None = None
+    joint: "SamplerStart | None" = None
 
 
 @dataclass(frozen=True)
@@ -32,10 +38,23 @@ class Estimate:
     unscented: Unscented
     draws: Draws
     sensitivity: Sensitivity
+    joint: "Estimate | None" = None  # of `belief.integrated`, if there are parameters
+    updating: Updating | None = None  # of a joint estimate, if evidence has come through a solver
+    effective_size: float = math.inf  # of the sample that stands for the parameters' posterior
+
+    @property
+    def has_collapsed(self) -> bool:
+        return not self.effective_size >= LEAST_EFFECTIVE_SIZE
+
+    @property
+    def predictive(self) -> Probability:
+        """The quantity with the parameters integrated out."""
+        return (self.joint or self).draws.quantity
 
     @property
     def warm_start(self) -> SamplerStart:
-        return SamplerStart(self.quantity.level, self.mixture.stored() if self.mixture else None)
+        mixture, joint = self.mixture.stored() if self.mixture else None, self.joint.warm_start if self.joint else None
+        return SamplerStart(self.quantity.level, mixture, joint)
 
 
 class Estimator(Protocol):

@@ -7,8 +7,10 @@ import torch
 from torch import Generator
 
 from sbed.belief.belief import Belief
+from sbed.belief.integrated import Integrated
 from sbed.estimate.cross_entropy import adapt, defensive
 from sbed.estimate.estimate import Estimate, SamplerStart
+from sbed.estimate.integration import combined, failing_points, marginal, weighted
 from sbed.estimate.limit_state import draw_epistemic_samples, limit_state_moments
 from sbed.estimate.modes import find_design_points, mixture_on
 from sbed.estimate.monte_carlo import Draws, DrawSize, draw
@@ -16,12 +18,16 @@ from sbed.estimate.probability import Probability, reliability_index
 from sbed.estimate.proposals import Mixture, Sample
 from sbed.estimate.pruning import PrunedSample, sign_variance, thin
 from sbed.estimate.quantity import Quantity
-from sbed.estimate.samplers import FailureMass, Sampler
+from sbed.estimate.samplers import CrossEntropySampler, FailureMass, Sampler
 from sbed.estimate.sensitivity import sensitivity
 from sbed.estimate.unscented import unscented
+from sbed.estimate.updating import DRAWS, Updating
 from sbed.problem.graph import ancestors
 
 BLOCK = 4096  # points at a time
+FEW_VARIABLES = 3  # up to which the wide components of a proposal see every mode
+MULTIPLICATIONS = 100  # that take as long as one entry of a kernel matrix
+LIKELIHOOD_ENTRIES = 4  # such entries that take as long as one value in the evidence's likelihood
 
 
 @dataclass(frozen=True)
@@ -67,34 +73,67 @@ class ImportanceSampling:
     most_kernel_entries: float = 4e8  # a few seconds' work
     always_affordable: int = 20_000  # points
     design_point_share: float = 0.25  # of the sample, around design points that the mixture may lack
+    risk_share: float = 0.25  # of a sample under draws of the parameters, where the joint sample fails
+    spare: tuple[float, float] = (1.1, 1.2)  # on the size that a pruned and a whole sample's error asks for
+    fastest_growth: int = 16  # at once, lest a rough error decide the size
+    widest_log_spread: float = 0.5  # beyond which a whole sample is allowed no larger an error
+    tries: int = 3  # at the size of a whole sample
 
     def estimate(self, belief: Belief, start: SamplerStart, rng: Generator) -> Estimate:
+        """Draws of the parameters give the interval, and a joint sample of them and the variables gives the mean."""
+        apart = self._estimate(belief, start, rng)
+        if not belief.parameters.count:
+            return apart
+        joint = self._for_joint(belief)._estimate(belief.integrated, start.joint or SamplerStart(), rng)
+        return combined(belief, apart, joint)
+
+    def refine(self, belief: Belief, quick: Estimate, rng: Generator) -> Estimate:
+        """More draws, on a fresh sample that grows until its error is small beside their spread."""
+        if quick.joint is None:
+            return self._refine(belief, quick, rng)
+        joint = self._for_joint(belief)._refine(belief.integrated, quick.joint, rng)
+        apart = quick if belief.problem.stop.basis == "predictive" else self._refine(belief, quick, rng)
+        return combined(belief, apart, joint)
+
+    def _for_joint(self, belief: Belief) -> "ImportanceSampling":
+        """Only the adaptive sampler follows the posterior's weights."""
+        quantity = self.quantity if belief.problem.stop.basis == "predictive" else Quantity()
+        return replace(self, sampler=CrossEntropySampler(), quantity=quantity)
+
+    def _estimate(self, belief: Belief, start: SamplerStart, rng: Generator) -> Estimate:
         epistemic_samples = draw_epistemic_samples(belief, rng)
         mass = FailureMass(belief, epistemic_samples, replace(self.quantity, level=start.level))
         earlier = Mixture.restored(start.mixture) if start.mixture else None
-        sample, mixture = self.sampler(mass, earlier, self.samples, rng)
+        mixture = self.sampler(mass, earlier, self.samples, rng)[1]
+        sample, updating = mass.sample, None
+        if isinstance(belief.parameters, Integrated) and belief.parameters.posterior.rests_on_solver:
+            updating = Updating.of(belief, failing_points(sample, mass.moments.chance, DRAWS[1], rng), rng)
         figures = unscented(belief, sample.first(self.sigma_samples or self.samples), self.tau, self.sigma_kept)
         effort = self._effort(belief)
         if self._stays_whole(belief):
             points = PrunedSample(sample.first(effort.quick_points))
         else:
             points = thin(sample, *sign_variance(mass.moments), self.kept or effort.quick_points, rng)
-        draws = draw(belief, points, epistemic_samples, mass.quantity, effort.quick, rng)
+        draws = draw(belief, points, epistemic_samples, mass.quantity, effort.quick, rng, updating=updating)
         parts = sensitivity(belief, draws, mass.moments, sample.w, mass.quantity)
-        return Estimate(sample, epistemic_samples, mass.quantity, mass.moments, mixture, figures, draws, parts)
+        return Estimate(
+            sample, epistemic_samples, mass.quantity, mass.moments, mixture, figures, draws, parts, updating=updating
+        )
 
-    def refine(self, belief: Belief, quick: Estimate, rng: Generator) -> Estimate:
-        """More draws, on a fresh sample that grows until its error is small beside their spread."""
+    def _refine(self, belief: Belief, quick: Estimate, rng: Generator) -> Estimate:
         mixture = quick.mixture
         if mixture is None or not belief.epistemic_dimension:
             mass = FailureMass(belief, quick.epistemic_samples, quick.quantity)
             mixture = adapt(mass, mixture, belief.model.dimension, self.first_size, rng)[1]
         proposal = self._proposal(belief, mixture, rng)
+        if quick.joint and quick.joint.mixture:
+            risk = marginal(quick.joint.mixture, slice(belief.model.dimension))
+            proposal = Mixture.of((1 - self.risk_share, proposal), (self.risk_share, risk))
         final = self._whole_draws if self._stays_whole(belief) else self._pruned_draws
-        return replace(quick, mixture=mixture, draws=final(belief, quick, proposal, rng))
+        return replace(quick, mixture=mixture, draws=_with_density_error(belief, final(belief, quick, proposal, rng)))
 
     def _stays_whole(self, belief: Belief) -> bool:
-        """Whether a few epistemic samples cannot tell which points are beyond doubt."""
+        """Whether a few epistemic samples cannot tell which points surely fail or hold."""
         return bool(belief.parameters.count) or self.quantity.needs_depth
 
     def _effort(self, belief: Belief) -> Effort:
@@ -105,8 +144,9 @@ class ImportanceSampling:
     def _proposal(self, belief: Belief, mixture: Mixture, rng: Generator) -> Mixture:
         dimension = belief.model.dimension
         proposal = defensive(mixture, dimension)
-        # With few variables the wide components see every mode; uncertain parameters move the design points.
-        if belief.epistemic_dimension and (dimension <= 3 or belief.parameters.count):
+        # Uncertain parameters move the design points, and those of a joint sample would ignore the evidence.
+        has_few = belief.epistemic_dimension and dimension <= FEW_VARIABLES
+        if has_few or belief.problem.parameters:
             return proposal
         points = find_design_points(belief, mixture.means, rng)
         if not len(points):
@@ -121,14 +161,15 @@ class ImportanceSampling:
         return max(min(self.error_floor, belief.problem.stop.cov / 4), beside_spread)
 
     def _largest_size(self, belief: Belief) -> int:
-        return self.most_numbers // max(belief.model.dimension, 4)
+        return self.most_numbers // max(belief.model.dimension, FEW_VARIABLES + 1)
 
     def _pruned_draws(self, belief: Belief, quick: Estimate, proposal: Mixture, rng: Generator) -> Draws:
         effort, count = self._effort(belief), self._draw_count(belief)
         if effort.most_draws and belief.problem.stop.target is None:
             count = min(count, effort.most_draws)
         points = self._grown_sample(belief, quick, proposal, rng)
-        return draw(belief, points, quick.epistemic_samples, quick.quantity, DrawSize(count, effort.final_anchors), rng)
+        size = DrawSize(count, effort.final_anchors)
+        return draw(belief, points, quick.epistemic_samples, quick.quantity, size, rng, updating=quick.updating)
 
     def _grown_sample(self, belief: Belief, quick: Estimate, proposal: Mixture, rng: Generator) -> PrunedSample:
         wanted = self._wanted_error(belief, self.error_share * quick.draws.quantity.spread)
@@ -136,7 +177,7 @@ class ImportanceSampling:
         most = min(self._largest_size(belief), affordable)
         parts, signs, size, more = [], [], 0, self.first_size
         while True:
-            sample = proposal.draw(more, rng)
+            sample = weighted(belief, proposal.draw(more, rng))
             parts.append(Sample(sample.u, sample.w * more))
             for u in sample.u.split(BLOCK):
                 signs.append(torch.stack(sign_variance(limit_state_moments(belief, u, quick.epistemic_samples))))
@@ -147,40 +188,51 @@ class ImportanceSampling:
             error = points.sampling_cov or 0.0
             if error <= wanted or size >= most:
                 return points
-            # A tenth more than the error asks for, and not so much at once that a rough error decides the size.
-            more = min(max(BLOCK, int(size * (1.1 * (error / wanted) ** 2 - 1))), 15 * size, most - size)
+            lacking = int(size * (self.spare[0] * (error / wanted) ** 2 - 1))
+            more = min(max(BLOCK, lacking), (self.fastest_growth - 1) * size, most - size)
 
     def _whole_draws(self, belief: Belief, quick: Estimate, proposal: Mixture, rng: Generator) -> Draws:
-        """Up to three tries, each with a fifth more points than the last one's error asks for."""
         effort, most = self._effort(belief), self._largest_size(belief)
         if belief.epistemic_dimension:
             most = min(most, effort.final_values // self.fewest_draws)
         draws, size = quick.draws, 0
-        for _ in range(3):
+        for _ in range(self.tries):
             error = draws.quantity.sampling_cov
-            wanted = self._wanted_error(belief, self.whole_error_share * min(_log_spread(draws.quantity), 0.5))
+            log_spread = min(_log_spread(draws.quantity), self.widest_log_spread)
+            wanted = self._wanted_error(belief, self.whole_error_share * log_spread)
             known = size or min(len(quick.sample.w), effort.quick_points)
-            needed = min(max(self.smallest_size, int(1.2 * known * (error / wanted) ** 2)), most)
+            needed = min(max(self.smallest_size, int(self.spare[1] * known * (error / wanted) ** 2)), most)
             if size and (error <= wanted or needed <= size):
                 break
             size = needed
             sizes = DrawSize(min(self._draw_count(belief), effort.final_values // size), effort.final_anchors)
-            points = PrunedSample(proposal.draw(size, rng))
-            draws = draw(belief, points, quick.epistemic_samples, quick.quantity, sizes, rng)
+            points = PrunedSample(weighted(belief, proposal.draw(size, rng)))
+            draws = draw(belief, points, quick.epistemic_samples, quick.quantity, sizes, rng, updating=quick.updating)
         return draws
 
 
 def _is_chain(belief: Belief) -> bool:
     problem = belief.problem
     inputs = [source for name in belief.surrogates for source in problem.nodes[name].inputs]
-    return bool(ancestors(problem, inputs) & {*problem.parameters, *belief.surrogates})
+    drawn = {*belief.surrogates, *(problem.parameters if belief.parameters.count else ())}
+    return bool(ancestors(problem, inputs) & drawn)
+
+
+def _with_density_error(belief: Belief, draws: Draws) -> Draws:
+    """A joint sample's weights rest on a normalising constant that was itself sampled."""
+    if not isinstance(belief.parameters, Integrated):
+        return draws
+    error = belief.parameters.posterior.density.error
+    return draws.changed(lambda one: replace(one, sampling_cov=math.hypot(one.sampling_cov, error)))
 
 
 def _kernel_entries(belief: Belief) -> float:
-    """Roughly what one point costs; a hundred multiplications count as one entry."""
+    """Roughly what one point costs."""
     sizes = [(len(surrogate.x), surrogate.members) for surrogate in belief.surrogates.values()]
     passes = 2 * len(sizes) + 1 if _is_chain(belief) else 1
-    return sum(members * n * (1 + n / 100) for n, members in sizes) * passes
+    likelihood = belief.parameters.posterior.likelihood if isinstance(belief.parameters, Integrated) else None
+    weighing = LIKELIHOOD_ENTRIES * likelihood.work if likelihood else 0
+    return sum(members * n * (1 + n / MULTIPLICATIONS) for n, members in sizes) * passes + weighing
 
 
 def _log_spread(probability: Probability) -> float:

@@ -81,7 +81,8 @@ def failure_modes(belief: Belief, estimate: Estimate) -> list[Mode]:
     distance = points.norm(dim=1).clamp_min(1e-9)
     is_inside = origin_fails(belief)
     past, owner = (u @ points.T / distance - distance).max(1)
-    explained = mass * (is_inside | (past > -(SHORT_OF_PLANE * distance[owner]).clamp_min(1.0)))
+    is_moving = is_inside or bool(belief.parameters.count)  # other values of the parameters have other planes
+    explained = mass * (is_moving | (past > -(SHORT_OF_PLANE * distance[owner]).clamp_min(1.0)))
     shares, order = (mass.new_zeros(len(points)).index_add_(0, owner, explained) / mass.sum()).sort(descending=True)
     order = order[shares > SMALLEST_SHARE][:MOST_MODES]
     if belief.surrogates:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from statistics import NormalDist
 
 from torch import Tensor
 from torch.special import ndtri
@@ -14,6 +15,8 @@ INDEX_RANGE = (1e-40, 1 - 1e-12)  # probabilities whose reliability index is fin
 ERROR_DRAWS = 4096  # with the sampling error drawn in; enough for a 2.5% quantile
 LARGEST_ERROR = 2.0  # a relative sampling error above this is itself too rough to be taken at its word
 TAIL = 0.025  # left out on each side of the interval
+CLEAR = 3.0  # standard errors beyond which two estimates of a mean disagree
+TRUSTED_ERROR = 0.15  # however rough the joint mean, draws that show only half of it are taken to lack a tail
 
 
 def reliability_index(pf: Tensor) -> Tensor:
@@ -38,28 +41,68 @@ class Probability:
     low: Tensor
     high: Tensor
     sampling_cov: float
+    joint: "Probability | None" = None  # the same with the parameters integrated out, if the draws are over them
 
     @cached_property
     def mean(self) -> float:
-        return float(self.central.mean())
+        """The joint sample's, which reaches the parameters' tails; but the draws' own where that is as good."""
+        own = float(self.central.mean())
+        if self.joint is None:
+            return own
+        is_as_good = not self._beyond_draws and self._scatter_of_mean < self.joint.sampling_cov * own
+        return own if is_as_good else self.joint.mean
+
+    @property
+    def _scatter_of_mean(self) -> float:
+        return float(self.central.std(correction=0)) / math.sqrt(len(self.central))
+
+    @cached_property
+    def _beyond_draws(self) -> float:
+        """By how much the joint mean differs from the draws' own, beyond what their errors explain."""
+        if self.joint is None:
+            return 0.0
+        own, joint = float(self.central.mean()), self.joint
+        errors = (
+            self._scatter_of_mean,
+            own * self.sampling_cov,
+            joint.std,
+            joint.mean * min(joint.sampling_cov, TRUSTED_ERROR),
+        )
+        return math.copysign(max(abs(joint.mean - own) - CLEAR * math.hypot(*errors), 0.0), joint.mean - own)
+
+    def _with_tail(self, draws: Tensor) -> float:
+        """Their standard deviation, with the part of the mean that none of J draws shows at a chance of 1 / J."""
+        return math.hypot(float(draws.std(correction=0)), max(self._beyond_draws, 0.0) * math.sqrt(len(draws)))
 
     @cached_property
     def std(self) -> float:
-        return float(self.central.std(correction=0))
+        return self._with_tail(self.central)
 
     @property
     def spread(self) -> float:
         """The coefficient of variation that experiments can still lower."""
-        return float(self.low.std(correction=0)) / max(float(self.high.mean()), TINY)
+        return self._with_tail(self.low) / max(float(self.high.mean()) + max(self._beyond_draws, 0.0), TINY)
 
     @property
     def cov(self) -> float:
-        return math.hypot(self.spread, self.sampling_cov)
+        return math.hypot(self.spread, max(self.sampling_cov, self.mean_error))
+
+    @property
+    def mean_error(self) -> float:
+        """The relative sampling error of the mean."""
+        return (self.joint or self).sampling_cov
+
+    def mean_at_most(self, confidence: float) -> float:
+        """With hidden places as failed, and the joint sample's error against it. `chances` has that of the draws."""
+        if self.joint is None:
+            return float(self.high.mean())
+        error = NormalDist().inv_cdf(confidence) * min(self.mean_error, LARGEST_ERROR)
+        return (self.mean + self.hidden) * math.exp(error)
 
     @property
     def hidden(self) -> float:
         """The probability of the places where g cannot be had."""
-        return float((self.high - self.low).mean())
+        return max(float((self.high - self.low).mean()), self.joint.hidden if self.joint else 0.0)
 
     @cached_property
     def _with_error(self) -> tuple[Tensor, Tensor]:
@@ -72,14 +115,19 @@ class Probability:
 
     @cached_property
     def interval(self) -> tuple[float, float]:
+        """The central 95%. A long tail can put the mean above it."""
         low, high = self._with_error
-        return min(float(low.quantile(TAIL)), self.mean), max(float(high.quantile(1 - TAIL)), self.mean)
+        return float(low.quantile(TAIL)), float(high.quantile(1 - TAIL))
 
     def chances(self, target: float) -> tuple[float, float]:
         """That it is at most the target, and that it is above; they fall short of one where places are hidden."""
         low, high = self._with_error
         return float((high <= target).to(FLOAT).mean()), float((low > target).to(FLOAT).mean())
 
+    def scaled(self, factors: Tensor) -> "Probability":
+        central, low, high = ((part * factors).clamp_max(1.0) for part in (self.central, self.low, self.high))
+        return Probability(central, low, high, self.sampling_cov)
+
     def to_json(self) -> dict[str, float]:
         lower, upper = self.interval
-        return {"mean": self.mean, "std": self.std, "lower": lower, "upper": upper, "sampling_cov": self.sampling_cov}
+        return {"mean": self.mean, "std": self.std, "lower": lower, "upper": upper, "sampling_cov": self.mean_error}

@@ -1,4 +1,4 @@
-"""Which points of a sample the posterior draws must be evaluated at: those where the sign of g is in doubt."""
+"""Which points of a sample the posterior draws must be evaluated at: those where the sign of g is uncertain."""
 
 from typing import NamedTuple
 
@@ -13,8 +13,9 @@ from sbed.numerics.sampling import resample
 SURE = 2e-6  # a sign variance below this is a point about 4.6 standard deviations from the boundary
 NEGLIGIBLE = 1e-60  # a failure mass below this has no relative error worth stating
 # Points are kept with a chance between equal shares, which suit the far tails of the draws, and their part in the mean.
-WEIGHT_POWER, DOUBT_POWER = 0.75, 0.25
+WEIGHT_POWER, SIGN_POWER = 0.75, 0.25
 LIGHTEST = 1e-6  # of the typical weight; lighter points keep this much of a chance
+TYPICAL_OF = 9  # the typical weight is the median of this many, drawn by their part in the variance
 CORRECTION = (0.8, 1.25)  # the most that the control variate may rescale the weights
 
 
@@ -34,7 +35,7 @@ def sign_variance(at: LimitStateMoments) -> tuple[Tensor, Tensor]:
 
 
 def thin(sample: Sample, chance: Tensor, gamma: Tensor, most: int, rng: Generator) -> PrunedSample:
-    """The split estimator, with at most `most` of the points in doubt, chosen evenly in their chance of failure."""
+    """The split estimator, with at most `most` of the uncertain points, chosen evenly in their chance of failure."""
     mass = sample.w * chance
     error = float(relative_error(mass.sum(), mass.square().sum(), len(mass))) if mass.sum() > NEGLIGIBLE else 0.0
     sure = float(sample.w[(gamma == 0) & (chance > 0.5)].sum())
@@ -43,8 +44,8 @@ def thin(sample: Sample, chance: Tensor, gamma: Tensor, most: int, rng: Generato
     if len(rows) > most:
         rows = rows[chance[rows].argsort()]
         w = sample.w[rows]
-        typical = w[resample(rng, w * gamma[rows], 9)].median()
-        priority = gamma[rows] ** DOUBT_POWER * (w / typical).clamp_min(LIGHTEST) ** WEIGHT_POWER
+        typical = w[resample(rng, w * gamma[rows], TYPICAL_OF)].median()
+        priority = gamma[rows] ** SIGN_POWER * (w / typical).clamp_min(LIGHTEST) ** WEIGHT_POWER
         chosen, counts = resample(rng, priority, most).unique(return_counts=True)
         whole = mass[rows].sum()
         rows, w = rows[chosen], w[chosen] * counts * priority.sum() / (most * priority[chosen])

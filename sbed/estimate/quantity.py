@@ -11,6 +11,7 @@ from sbed.estimate.limit_state import LimitStateMoments
 from sbed.estimate.probability import Probability, typical_error
 
 HUGE = 1e150  # stands in for an infinite or undefined g, and can still be multiplied by a weight
+BUFFER = math.e  # the buffered probability over pf in a normal margin's tail; taken where the depth of g is not known
 DRAWS_AT_ONCE = 16  # each is sorted whole, so this bounds the memory
 
 
@@ -35,6 +36,10 @@ class Quantity:
 
     def from_draws(self, g: list[Tensor], w: Tensor, pf: Probability) -> Probability:
         """From blocks (J, n) of g over the sample, which are given only if it `needs_depth`."""
+        return pf
+
+    def with_mean(self, quantity: Probability, pf: Probability) -> Probability:
+        """Given pf with its joint mean."""
         return pf
 
 
@@ -67,9 +72,14 @@ class Buffered(Quantity):
             squares.append((_ramp(values, level[:, None]) * w).square().sum(1))
         central = torch.cat(means).maximum(pf.central)
         error = typical_error(central, torch.cat(squares), len(w))
-        # Nothing is known of the depth of a hidden place. It is given the buffer of a normal margin's tail, a factor e.
-        high = (central + math.e * (pf.high - pf.central)).clamp_max(1.0)
+        high = (central + BUFFER * (pf.high - pf.central)).clamp_max(1.0)
         return Probability(central, central * (pf.low / pf.central).nan_to_num(1.0), high, error)
+
+    def with_mean(self, quantity: Probability, pf: Probability) -> Probability:
+        """Each value of the parameters has a level of its own, so no joint sample gives this mean. pf's corrects it."""
+        mean = max(float(quantity.central.mean()) + BUFFER * (pf.mean - float(pf.central.mean())), pf.mean)
+        joint = pf.central.new_tensor([min(mean, 1.0)])
+        return replace(quantity, joint=Probability(joint, joint, joint, pf.mean_error))
 
 
 def buffered(g: Tensor, w: Tensor) -> tuple[Tensor, Tensor]:

@@ -7,27 +7,33 @@ from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
 from sbed.estimate.cross_entropy import adapt
+from sbed.estimate.integration import weighted
 from sbed.estimate.limit_state import limit_state_moments
 from sbed.estimate.proposals import Hypercube, Mixture, Sample
 from sbed.estimate.quantity import Quantity
 from sbed.estimate.unscented import design_point_mixture
+from sbed.numerics.linalg import TINY
+
+RULED_OUT = -1e30  # the log weight of a point that the evidence rules out: below any that is merely safe
 
 
 class FailureMass:
-    """The log failure mass of each point of a sample. It keeps the last moments, and follows the quantity's level."""
+    """The log failure mass of each point of a sample. It keeps the last sample and moments, and follows the level."""
 
     def __init__(self, belief: Belief, epistemic_samples: Tensor, quantity: Quantity) -> None:
         self.belief, self.epistemic_samples, self.quantity = belief, epistemic_samples, quantity
 
     def __call__(self, sample: Sample) -> Tensor:
-        level = self.quantity.level
+        level, sample = self.quantity.level, weighted(self.belief, sample)
+        self.sample = sample
         self.moments = limit_state_moments(self.belief, sample.u, self.epistemic_samples, level)
         self.quantity = self.quantity.adapted(self.moments.g, sample.w)
         if self.quantity.level != level:
             self.moments = limit_state_moments(self.belief, sample.u, self.epistemic_samples, self.quantity.level)
         interest = self.moments.log_interest()
         # With parameters each epistemic sample must be resolved, however small its pf; without, their mean is enough.
-        return sample.w.log() + (interest if self.belief.parameters.count else interest.logsumexp(0, keepdim=True))
+        log_w = sample.w.log().masked_fill_(sample.w == TINY, RULED_OUT)
+        return log_w + (interest if self.belief.parameters.count else interest.logsumexp(0, keepdim=True))
 
 
 class Sampler(Protocol):

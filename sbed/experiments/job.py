@@ -6,6 +6,7 @@ from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
 
+from sbed.problem.evidence import ABOVE_ZERO, BELOW_ZERO, Result, read_reading
 from sbed.problem.records import Choice
 from sbed.problem.runners import CommandRun, Runner
 from sbed.problem.types import Decision, Problem
@@ -77,7 +78,7 @@ class Notes:
 
 @dataclass(frozen=True)
 class Outcome:
-    values: Mapping[str, float] = field(default_factory=dict)
+    values: Mapping[str, Result] = field(default_factory=dict)
     error: str | None = None
     seconds: float = 0.0
     inputs: Mapping[str, float] | None = None  # as the solver saw them; None if exactly as asked
@@ -86,6 +87,8 @@ class Outcome:
 
 def input_bounds(problem: Problem, decision: Decision) -> dict[str, tuple[float, float]]:
     """What the evaluated nodes' `bounds` and an input's own distribution leave of its range."""
+    if decision.measure:
+        return dict(zip(decision.inputs, decision.at, strict=True))
     laws, bounds = problem.laws, {}
     nodes = [problem.unknown_nodes[name] for name in decision.evaluate]
     for name in decision.inputs:
@@ -97,6 +100,28 @@ def input_bounds(problem: Problem, decision: Decision) -> dict[str, tuple[float,
 
 def checked_values(returned: Any, outputs: Sequence[str]) -> dict[str, float]:
     """One finite number for each output, from a number, a mapping by name, or a sequence in the outputs' order."""
+    return {name: _number(name, value) for name, value in _by_output(returned, outputs)}
+
+
+def checked_results(returned: Any, outputs: Sequence[str]) -> dict[str, Result]:
+    """The same, where a text may also give a bound, or `none`."""
+    results: dict[str, Result] = {}
+    for name, value in _by_output(returned, outputs):
+        reading = read_reading(value) if isinstance(value, str) else None
+        results[name] = reading.result if reading and reading.relation != "=" else _number(name, value)
+    return results
+
+
+def as_seen(decision: Decision, results: Mapping[str, Result]) -> Mapping[str, Result]:
+    """A runner's results as the decision yields them."""
+    if "none" in results.values() and decision.detection is None:
+        raise Failed("the result is `none`, but the decision has no `detection`")
+    if decision.sees == "value":
+        return results
+    return {k: v if isinstance(v, str) else (ABOVE_ZERO if v > 0 else BELOW_ZERO).result for k, v in results.items()}
+
+
+def _by_output(returned: Any, outputs: Sequence[str]) -> list[tuple[str, Any]]:
     if hasattr(returned, "tolist"):  # an array, a tensor or one of their scalars
         returned = returned.tolist()
     if isinstance(returned, Mapping):
@@ -107,7 +132,7 @@ def checked_values(returned: Any, outputs: Sequence[str]) -> dict[str, float]:
         found = list(returned) if isinstance(returned, list | tuple) else [returned]
     if len(found) != len(outputs):
         raise Failed(f"the result has {len(found)} values, not {len(outputs)} ({', '.join(outputs)})")
-    return {name: _number(name, value) for name, value in zip(outputs, found, strict=True)}
+    return list(zip(outputs, found, strict=True))
 
 
 def _number(name: str, value: Any) -> float:

@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path
 
 from sbed.experiments.cluster import cluster, result_of
-from sbed.experiments.job import WORK, Job, Outcome
+from sbed.experiments.job import WORK, Failed, Job, Outcome, as_seen
 from sbed.experiments.pricing import cost_of, noise_of
 from sbed.experiments.processes.supervision import cancel, is_running
 from sbed.experiments.processes.worker import Worker, run_once
@@ -108,7 +108,11 @@ class Lab(ExitStack):
         choice = self._choices.pop(number)
         cost, noise = cost_of(self._problem, choice), noise_of(self._problem, choice)
         seen = choice if outcome.inputs is None else replace(choice, inputs=outcome.inputs)
-        return Observation(number, seen, outcome.values, cost, noise, outcome.error), outcome
+        try:
+            results, error = as_seen(self._problem.decisions[choice.decision], outcome.values), outcome.error
+        except Failed as failure:
+            results, error = {}, str(failure)
+        return Observation.of(number, seen, results, cost, noise, error), outcome
 
     def _job(self, number: int, choice: Choice, retried: int) -> Job:
         job = Job.of(self._problem, number, choice, self._folder)

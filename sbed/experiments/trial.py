@@ -43,8 +43,9 @@ class Centre:
 
     def inputs_of(self, decision: Decision) -> dict[str, float]:
         """Within their bounds, unless the user gave them."""
+        values = {**self._problem.constants, **self.values}
         return {
-            name: self.values[name] if name in self._given else min(max(self.values[name], low), high)
+            name: self.values[name] if name in self._given else min(max(values[name], low), high)
             for name, (low, high) in input_bounds(self._problem, decision).items()
         }
 
@@ -67,13 +68,14 @@ def try_solvers(problem: Problem, decisions: Sequence[Decision], centre: Centre,
     for number in range(1, len(decisions) + 1):
         decision = next((one for one in waiting if centre.values.keys() >= set(one.inputs)), waiting[0])
         waiting.remove(decision)
-        if unknown := [name for name in decision.inputs if not math.isfinite(centre.values.get(name, math.nan))]:
+        needed = decision.inputs if decision.evaluate else ()
+        if unknown := [name for name in needed if not math.isfinite(centre.values.get(name, math.nan))]:
             error = f"there is no value for {listed(unknown)}; give one with --input {unknown[0]}=VALUE"
             yield Trial(decision, Outcome(error=error))
             continue
         trial = _try_one(problem, number, Choice(decision.name, centre.inputs_of(decision)), folder)
         if decision.evaluate:
-            centre.learn(trial.outcome.values)
+            centre.learn({name: x for name, x in trial.outcome.values.items() if not isinstance(x, str)})
         yield trial
 
 

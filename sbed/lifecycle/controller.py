@@ -14,7 +14,7 @@ from typing import TYPE_CHECKING, Any
 import sbed
 from sbed.problem.records import Observation
 from sbed.store.errors import Refused
-from sbed.store.files import read_json, to_json
+from sbed.store.files import as_argument, read_json, to_json
 from sbed.store.history import History
 from sbed.store.result import DETAILS, read_iteration
 from sbed.store.writing import RunStore
@@ -104,9 +104,11 @@ class Controller:
             with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
                 yield self._analysis
         except ImpossibleDataError as fault:
-            raise Refused(
-                f"{fault}\n  The result is kept. To correct it: sbed tell {self._store.folder} ID VALUE --replace"
-            ) from None
+            remedy = "Fix: correct it, give it a `noise`, or widen the priors"
+            if fault.experiment is not None:
+                command = f"sbed tell {as_argument(self._store.folder)} {fault.experiment} VALUE --replace"
+                remedy = f"The result is kept. To correct it: {command}"
+            raise Refused(f"{fault}\n  {remedy}") from None
         finally:
             torch.set_num_threads(threads)
 

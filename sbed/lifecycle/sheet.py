@@ -9,6 +9,7 @@ from pathlib import Path
 from sbed.experiments.runners.manual import sheet_columns, unit_of
 from sbed.lifecycle.tell import Told
 from sbed.problem.errors import Fault, Invalid, SpecError, listed, quoted
+from sbed.problem.evidence import NOTHING, Result, read_reading
 from sbed.problem.records import Choice, Purpose
 from sbed.problem.types import Decision
 from sbed.spec.tables.cells import TableFault
@@ -48,6 +49,12 @@ class _Entry:
             numbers[name] = number
         return numbers
 
+    def results(self) -> dict[str, Result]:
+        cells = {name: cell.removeprefix("'") for name, cell in self.outputs.items()}
+        readings = {name: read_reading(cell, lambda rest: read_cell(rest, self.mark)) for name, cell in cells.items()}
+        censored = {name: one.result for name, one in readings.items() if one and one.relation != "="}
+        return {**self.numbers({name: cell for name, cell in self.outputs.items() if name not in censored}), **censored}
+
     def told(self, experiment: int | str, decision: Decision) -> Told:
         inputs = self.numbers({name: cell for name, cell in self.inputs.items() if name in decision.inputs})
         if FAILED in map(str.casefold, self.outputs.values()):
@@ -55,7 +62,7 @@ class _Entry:
         if self.outputs.keys() != set(decision.outputs):
             problem = f"this row has results for {listed(self.outputs)}"
             raise TableFault(self.line, problem, f"fill in {listed(decision.outputs)}, no more")
-        return Told(experiment, self.numbers(self.outputs), None, inputs)
+        return Told(experiment, self.results(), None, inputs)
 
 
 def read_results(path: Path, run: StoredRun, *, replace: bool) -> list[Told]:
@@ -83,8 +90,13 @@ def _entries(file: TableFile, run: StoredRun) -> tuple[list[_Entry], list[str]]:
     kept, notes = result_rows(sheet, [id_place, *read], decision_place)
     mark = sheet.decimal_mark(read, tuple(kept))
     entries, empty = [], []
+    sought = {decision.measure for decision in run.problem.decisions.values() if decision.detection}
+
+    def is_result(name: str, cell: str) -> bool:
+        return not is_missing(cell) or (name in sought and read_reading(cell) == NOTHING)
+
     for line, cells in (sheet.rows[index] for index in kept):
-        if given := {name: cells[place] for name, place in outputs.items() if not is_missing(cells[place])}:
+        if given := {name: cells[place] for name, place in outputs.items() if is_result(name, cells[place])}:
             used = {name: cells[place] for name, place in inputs.items() if cells[place]}
             decision = "" if decision_place is None else cells[decision_place].removeprefix("'")
             entries.append(_Entry(line, cells[id_place], decision, used, given, mark))
@@ -138,7 +150,7 @@ def _specimens(
         told = entry.told(decision.name, decision)
         requests = (n for n, choice in run.history.asked.items() if _is_request(choice, told) and n not in taken)
         result = (decision.name, told.inputs, told.values or {})
-        same = [seen for seen in recorded if (seen.choice.decision, seen.choice.inputs, seen.values) == result]
+        same = [seen for seen in recorded if (seen.choice.decision, seen.choice.inputs, seen.results) == result]
         if same:  # a sheet may be given again as it fills up
             recorded.remove(same[0])
             notes.append(f"row {entry.line} has no id, and is taken to be experiment {same[0].id}, told earlier.")

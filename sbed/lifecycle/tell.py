@@ -5,11 +5,14 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sbed.experiments.job import Failed, checked_values
+from sbed.experiments.job import Failed, checked_results, checked_values
 from sbed.experiments.pricing import cost_of, noise_of
 from sbed.lifecycle.controller import Controller
-from sbed.problem.errors import listed, quoted, suggestion
+from sbed.problem.errors import Invalid, listed, quoted, suggestion
+from sbed.problem.evidence import Result
 from sbed.problem.records import Choice, Observation, Purpose
+from sbed.problem.types import Problem
+from sbed.spec.evidence import check_reading
 from sbed.store.errors import Refused
 from sbed.store.files import as_argument
 from sbed.store.slips import correcting_command
@@ -17,7 +20,7 @@ from sbed.store.writing import RunStore
 
 # In standard deviations. A young surrogate is often too sure of itself, so a node's value gets more room.
 SURPRISING_MEASUREMENT, SURPRISING_EVALUATION = 5.0, 10.0
-Values = float | Sequence[float] | Mapping[str, float]
+Values = Result | Sequence[Result] | Mapping[str, Result]
 log = logging.getLogger("sbed")
 
 
@@ -54,7 +57,7 @@ def record_told(store: RunStore, controller: Controller, results: Sequence[Told]
         if observation != store.history.finished.get(observation.id):
             store.record_outcome(observation, told=True)
     for observation in observations.values():
-        if not observation.failed and (doubt := _doubt(controller, observation)):
+        if not observation.failed and (doubt := _doubt(store.problem, controller, observation)):
             fix = f"If it is a typing mistake, correct it with {correcting_command(observation)}."
             store.record_warning(f"Experiment {observation.id}: {doubt}. {fix}", about=observation.id)
 
@@ -92,7 +95,7 @@ def _checked(store: RunStore, told: Told, number: int) -> Observation:
         raise Refused(f"experiment {told.experiment} has no result to replace\n  Fix: check the id, or drop --replace")
     if earlier not in (None, observation) and not told.replace:
         assert earlier
-        had = "failed" if earlier.failed else ", ".join(f"{name} = {x:.10g}" for name, x in earlier.values.items())
+        had = "failed" if earlier.failed else earlier.statement(".10g")
         raise Refused(
             f"experiment {number} already has a result ({had})\n"
             f"  Fix: add --replace to correct it, or see what is pending with `sbed ask {store.folder}`"
@@ -114,7 +117,7 @@ def _observation(store: RunStore, told: Told, number: int) -> Observation:
     earlier = None if isinstance(told.experiment, str) else store.history.finished.get(number)
     if earlier and earlier.choice == choice:  # a corrected value was paid for, and measured, as before
         cost, noise = earlier.cost if cost is None else cost, earlier.noise if noise is None else noise
-    return Observation(
+    observation = Observation.of(
         number,
         choice,
         {} if told.values is None else _values(told.values, outputs),
@@ -122,6 +125,24 @@ def _observation(store: RunStore, told: Told, number: int) -> Observation:
         noise_of(problem, choice) if noise is None else float(noise),
         told.failed,
     )
+    _check_readings(problem, observation)
+    return observation
+
+
+def _check_readings(problem: Problem, seen: Observation) -> None:
+    decision = problem.decisions[seen.choice.decision]
+    try:
+        if "none" in seen.results.values() and decision.detection is None:
+            raise Invalid(
+                f"{quoted(decision.name)} has no `detection`, so it cannot find `none`",
+                "give a number, a bound such as '<0.5', or --failed",
+            )
+        if decision.sees == "sign" and seen.values:
+            raise Invalid(f"{quoted(decision.name)} sees only a sign", "give '>0' or '<0', with the quotes")
+        if decision.measure and not seen.failed:
+            check_reading(problem, decision.instrument(seen.choice.inputs, seen.noise), seen.readings[decision.measure])
+    except Invalid as fault:
+        raise Refused(f"experiment {seen.id}: {fault.problem}\n  Fix: {fault.fix}") from None
 
 
 def _choice(store: RunStore, told: Told) -> Choice:
@@ -144,33 +165,38 @@ def _choice(store: RunStore, told: Told) -> Choice:
     names = decisions[asked.decision].inputs
     for name in told.inputs:
         if name not in names:
-            hint = suggestion(name, names) if names else "leave --input out, as a measurement has none"
+            hint = suggestion(name, names) if names else "leave --input out, as this measurement has none"
             raise Refused(f"{quoted(name)} is not an input of {quoted(asked.decision)}\n  Fix: {hint}")
     inputs = {**asked.inputs, **told.inputs}
     if missing := [name for name in names if name not in inputs]:
         raise Refused(f"the inputs {listed(missing)} are missing\n  Fix: give each as --input {missing[0]}=VALUE")
     try:
-        return Choice(asked.decision, checked_values(inputs, names), asked.purpose)
+        return Choice(
+            asked.decision,
+            checked_values(inputs, names),
+            asked.purpose,
+            asked.chance_to_fail if inputs == asked.inputs else None,
+        )
     except Failed as fault:
         raise Refused(f"the input {fault}\n  Fix: give a finite number") from None
 
 
-def _values(values: Values, outputs: tuple[str, ...]) -> dict[str, float]:
+def _values(values: Values, outputs: tuple[str, ...]) -> dict[str, Result]:
     for name in values if isinstance(values, Mapping) else ():
         if name not in outputs:
             raise Refused(f"{quoted(name)} is not an output of this experiment\n  Fix: {suggestion(name, outputs)}")
     try:
-        return checked_values(values, outputs)
+        return checked_results(values, outputs)
     except Failed as fault:
         raise Refused(
-            f"{fault}\n  Fix: give a finite number for {listed(outputs)}, or --failed if the experiment gave none"
+            f"{fault}\n  Fix: give a finite number or a bound for {listed(outputs)}, or --failed if there was none"
         ) from None
 
 
-def _doubt(controller: Controller, observation: Observation) -> str | None:
+def _doubt(problem: Problem, controller: Controller, observation: Observation) -> str | None:
     surprise = controller.surprise(observation)
-    limit = SURPRISING_EVALUATION if observation.choice.inputs else SURPRISING_MEASUREMENT
+    limit = SURPRISING_MEASUREMENT if problem.decisions[observation.choice.decision].measure else SURPRISING_EVALUATION
     if surprise is None or abs(surprise) <= limit:
         return None
-    values = ", ".join(f"{name} = {value:.6g}" for name, value in observation.values.items())
+    values = observation.statement()
     return f"{values} lies far outside the belief, {abs(surprise):.3g} standard deviations from what was expected"

@@ -7,6 +7,7 @@ class Status(StrEnum):
     TARGET_MET = "target_met"
     TARGET_EXCEEDED = "target_exceeded"
     CONVERGED = "converged"
+    DECIDED = "decided"
     NO_FAILURE_FOUND = "no_failure_found"
     UNRESOLVED = "unresolved"
     STALLED = "stalled"
@@ -17,4 +18,4 @@ class Status(StrEnum):
     INTERRUPTED = "interrupted"
 
 
-DECIDED = frozenset({Status.TARGET_MET, Status.TARGET_EXCEEDED, Status.CONVERGED})
+DECIDED = frozenset({Status.TARGET_MET, Status.TARGET_EXCEEDED, Status.CONVERGED, Status.DECIDED})

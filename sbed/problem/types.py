@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from sbed.problem.distributions.laws import Law
+from sbed.problem.evidence import Evidence, Instrument, Reading, Relation, TableSetup
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.runners import PythonFunction, Runner
 
@@ -28,10 +29,15 @@ class Variable:
 class Row:
     """One earlier result: a node's value at its inputs, or a measurement."""
 
-    inputs: tuple[float, ...]  # in the node's order; empty for a measurement
+    inputs: tuple[float, ...]  # in the node's order; for a measurement, in that of its `TableSetup`
     value: float
     noise: float | None = 0.0  # standard deviation; None when it is to be learned
     origin: str = field(default="", compare=False)  # where a person finds it, such as "tests.csv row 4"
+    relation: Relation = "="  # otherwise the value is a bound, or nothing was found
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(self.value, self.relation)
 
 
 @dataclass(frozen=True)
@@ -87,17 +93,35 @@ class Decision:
     name: str
     evaluate: tuple[str, ...]  # empty for a measurement
     measure: str | None
-    inputs: tuple[str, ...]  # those of the evaluated nodes, each once
+    inputs: tuple[str, ...]  # those of the evaluated nodes, each once; for a measurement, the names of `at`
     cost: Expression
     noise: Expression | None  # None is `noise: unknown`
     run: Runner = "manual"
     on_failure: Literal["unknown", "unsafe"] = "unknown"
     correlated: bool = False  # each of `evaluate` is a multiple of the earlier ones plus a surrogate of its own
     description: str = ""
+    at: tuple[tuple[float, float], ...] = ()  # of a measurement: each input's range, which may be a single value
+    sees: Literal["value", "sign"] = "value"
+    detection: Expression | None = None
 
     @property
     def outputs(self) -> tuple[str, ...]:
         return self.evaluate if self.measure is None else (self.measure,)
+
+    def conditions(self) -> str:
+        """How a measurement is made, as words to follow its name."""
+        levels = [
+            f"{name} = {low:g}" if low == high else f"{name} from {low:g} to {high:g}"
+            for name, (low, high) in zip(self.inputs, self.at, strict=False)
+        ]
+        found = f", found with a chance of {self.detection.text}" if self.detection else ""
+        return " (its sign)" * (self.sees == "sign") + f" at {', '.join(levels)}" * bool(levels) + found
+
+    def instrument(self, inputs: Mapping[str, float], noise: float | None = None) -> Instrument:
+        """Of a measurement at these inputs; `noise` stands in for the decision's own."""
+        assert self.measure is not None and self.noise is not None
+        spread = self.noise.evaluate(inputs) if noise is None else noise
+        return Instrument(self.measure, tuple(sorted(inputs.items())), spread, self.detection)
 
 
 @dataclass(frozen=True)
@@ -120,12 +144,35 @@ class Design:
 
 
 @dataclass(frozen=True)
+class Consequences:
+    """In the units of the decisions' costs."""
+
+    failure: float
+    repair: float  # after which no risk is left
+
+    @property
+    def break_even(self) -> float:
+        """The pf above which repair is the cheaper."""
+        return self.repair / self.failure
+
+    def __str__(self) -> str:
+        return f"{self.failure:g} for failure and {self.repair:g} for repair"
+
+
+@dataclass(frozen=True)
 class Stop:
     cov: float = 0.05
     target: float | None = None
     confidence: float = 0.99
     max_experiments: int = 200
     budget: float | None = None
+    basis: Literal["confidence", "predictive"] = "confidence"
+    consequences: Consequences | None = None
+
+    @property
+    def rests_on_mean(self) -> bool:
+        """Whether the parameters' spread does not bear on the answer, but only pf's mean over them."""
+        return self.basis == "predictive" or self.consequences is not None
 
 
 @dataclass(frozen=True)
@@ -147,6 +194,20 @@ class Problem:
     warnings: tuple[str, ...] = field(default=(), compare=False)
     file_warnings: tuple[str, ...] = field(default=(), compare=False)  # those of them that only the files can give
     samples: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # the columns that empirical laws read
+    evidence: tuple[Evidence, ...] = ()
+    setups: Mapping[str, TableSetup] = field(default_factory=dict)  # of `measurements` that have `at` or `detection`
+    constant_formulas: Mapping[str, Expression] = field(default_factory=dict, compare=False)  # each after those it uses
+
+    def row_inputs(self, name: str) -> tuple[str, ...]:
+        """The names of the inputs in a row of this name's `data`."""
+        node = self.nodes.get(name)
+        return node.inputs if isinstance(node, UnknownNode) else self.setups.get(name, TableSetup()).at
+
+    @property
+    def measured_names(self) -> list[str]:
+        """All that has been measured, or can be."""
+        planned = (decision.measure for decision in self.decisions.values() if decision.measure)
+        return list(dict.fromkeys([*self.measurements, *(seen.instrument.measure for seen in self.evidence), *planned]))
 
     @property
     def unknown_nodes(self) -> dict[str, UnknownNode]:

@@ -71,6 +71,11 @@ def _after_stalling(run: StoredRun, folder: str) -> Advice:
     remedy = f"Add a decision that tells more about {text.plain(obstacle)}, with the results so far as its data"
     commands = (f"sbed export {folder}",)
     pf = run.result.get("buffered") or run.result["pf"]
+    if pf and (pf["lower"], pf["upper"]) == (0, 1):
+        return Advice("Correct what the warning names, then run:", ("sbed run SPEC --out NEW_DIR",))
+    if obstacle in run.problem.parameters and not run.problem.stop.rests_on_mean:
+        by_mean = f"sbed resume {folder} --set stop.basis=predictive"
+        return Advice(f"{remedy}, or judge by the mean as design codes do:", (*commands, by_mean))
     if run.problem.stop.target is not None or not pf or not pf["mean"] or not pf["std"]:
         return Advice(f"{remedy}:", commands)
     accept = f"sbed resume {folder} --set stop.cov={_round_up(1.1 * pf['std'] / pf['mean'])}"

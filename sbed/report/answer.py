@@ -8,7 +8,7 @@ from typing import Any
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.status import DECIDED, Status
 from sbed.problem.types import KnownNode, Problem
-from sbed.report import modes, sweep, text
+from sbed.report import evidence, modes, sweep, text
 from sbed.report.advice import Advice, advise
 from sbed.spec.load import data_rows
 from sbed.store.reading import StoredRun
@@ -46,6 +46,11 @@ def answer_of(run: StoredRun) -> Answer:
     tone = {Status.TARGET_MET: "good", Status.CONVERGED: "neutral", Status.TARGET_EXCEEDED: "bad"}.get(status, "open")
     if status == Status.CONVERGED and run.problem.stop.target is not None:
         headline, tone = "Undecided: too close to the target to call", "open"
+    if status == Status.DECIDED:
+        keeps = run.result["action"]["choice"] == "keep"
+        headline, tone = (
+            ("Keep: the risk costs less than a repair", "good") if keeps else ("Repair: the risk costs more", "bad")
+        )
     warnings = run.result["warnings"]
     advice = advise(run) if tone == "open" else None
     if warnings and tone != "open":
@@ -81,6 +86,8 @@ def _sentence(run: StoredRun) -> str:
     if status in (Status.TARGET_MET, Status.TARGET_EXCEEDED) and target is not None:
         side = "below" if status == Status.TARGET_MET else "above"
         return f"The {subject} is {side} the target of {text.target(target)}. The best estimate is {value}."
+    if status == Status.DECIDED:
+        return f"The {subject} is {value}. {evidence.action_sentence(run.result['action'])}"
     if status != Status.CONVERGED:
         return f"So far the {subject} is estimated at {value}. Do not decide on this figure yet."
     if target is None:
@@ -116,6 +123,7 @@ def _facts(run: StoredRun) -> Iterator[tuple[str, str]]:
             yield "Reliability index", index
         if _is_only_a_bound(pf) and pf["mean"] and (pf["lower"], pf["upper"]) != (0, 1):
             yield "Extrapolated", f"{_extrapolated(pf)}; if that is implausibly safe, check the units"
+        yield from evidence.facts(run)
     yield "Failure means", _failure(run.problem)
     if run.problem.stop.target is not None:
         yield "Target", _verdict(run, run.problem.stop.target)
@@ -153,7 +161,10 @@ def _with_interval(estimate: Mapping[str, float]) -> str:
         return "anywhere from 0 to 1"
     if _is_only_a_bound(estimate):
         return f"under {upper} (an upper bound)"
-    return f"{mean} (95% interval {lower} to {upper})"
+    tail = ", a mean that rare, far higher values lift above the interval" * (
+        estimate["mean"] > 1.001 * estimate["upper"]
+    )
+    return f"{mean} (95% interval {lower} to {upper}){tail}"
 
 
 def _reliability_index(beta: float | None, pf: Mapping[str, float]) -> str:
@@ -174,7 +185,9 @@ def _verdict(run: StoredRun, target: float) -> str:
         return f"{text.target(target)}: {outcome}"
     side, sure = ("above", 1 - met) if outcome == "not met" else ("below", met)
     needed = f"{100 * run.problem.stop.confidence:g}%"
-    return f"{text.target(target)}: {outcome}; {text.chance(sure)} chance to be {side} it ({needed} needed)"
+    mean = (run.result.get("buffered") or run.result["pf"])["mean"]
+    but = ", but its mean is above it" if side == "below" and sure > 0.5 and mean > target else ""
+    return f"{text.target(target)}: {outcome}; {text.chance(sure)} chance to be {side} it ({needed} needed){but}"
 
 
 def _cost(run: StoredRun) -> str:

@@ -8,7 +8,7 @@ from typing import Any
 
 import jinja2
 
-from sbed.report import modes, record, sweep, tables, text
+from sbed.report import evidence, modes, record, sweep, tables, text
 from sbed.report.answer import answer_of
 from sbed.report.comparison import Runs, compare
 from sbed.report.plots.graph import BOX_HEIGHT, draw_graph
@@ -25,6 +25,7 @@ def render_page(run: StoredRun) -> str:
         has_details=run.details is not None,
         staleness=tables.staleness(run),
         pending=tables.pending(run),
+        evidence=evidence.effects(run),
         curve=_curve({"": run}),
         curve_points=sweep.points(run),
         mode_table=modes.in_brief(run, with_points=False),

@@ -4,8 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from sbed.problem.evidence import NOTHING, Reading, Result, read_reading
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.expressions.floats import ndtri
+from sbed.problem.records import Choice
 from sbed.problem.runners import CommandRun, ExpressionRun, PythonFunction
 from sbed.problem.types import Decision, KnownNode, Problem, UnknownNode, Variable
 from sbed.report import text
@@ -52,8 +54,12 @@ def amount(problem: Problem, name: str, value: float, digits: int = 4) -> str:
     return f"{text.number(value, digits)} {unit_of(problem, name)}".strip()
 
 
-def assignments(problem: Problem, values: Mapping[str, float], digits: int = 4) -> list[str]:
-    return [f"{name} = {amount(problem, name, value, digits)}" for name, value in values.items()]
+def assignments(problem: Problem, values: Mapping[str, Result], digits: int = 4) -> list[str]:
+    readings = {name: read_reading(x) or NOTHING if isinstance(x, str) else Reading(x) for name, x in values.items()}
+    return [
+        one.statement(name) if one == NOTHING else f"{name} {one.relation} {amount(problem, name, one.value, digits)}"
+        for name, one in readings.items()
+    ]
 
 
 def described(problem: Problem, name: str) -> str:
@@ -86,8 +92,12 @@ def pending(run: StoredRun) -> Table:
     for identifier, choice in sorted(run.pending.items()):
         wanted = [label_of(run.problem, name) for name in run.problem.decisions[choice.decision].outputs]
         inputs = assignments(run.problem, choice.inputs, 6)
-        rows.append([identifier, choice.decision, ", ".join(wanted), ", ".join(inputs)])
-    return table_of("Experiments without a result", ["Id", "Decision", "To find", "At"], rows)
+        rows.append([identifier, choice.decision, ", ".join(wanted), ", ".join(inputs), _chance_to_fail(choice)])
+    return table_of("Experiments without a result", ["Id", "Decision", "To find", "At", "Chance to fail"], rows)
+
+
+def _chance_to_fail(choice: Choice) -> str:
+    return "" if choice.chance_to_fail is None else text.percent(choice.chance_to_fail)
 
 
 def problem_tables(problem: Problem) -> list[Table]:
@@ -124,9 +134,27 @@ def problem_tables(problem: Problem) -> list[Table]:
             "Kinds of experiment",
             ["Decision", "Gives", "Cost", "Noise (std)", "Run by", "Description"],
             (
-                [name, ", ".join(item.outputs), item.cost.text, item.noise.text if item.noise else "learned"]
+                [
+                    name,
+                    ", ".join(item.outputs) + item.conditions(),
+                    item.cost.text,
+                    item.noise.text if item.noise else "learned",
+                ]
                 + [_runner(item), item.description]
                 for name, item in problem.decisions.items()
+            ),
+        ),
+        table_of(
+            "Evidence",
+            ["Seen", "Noise (std)", "Chance of detection"],
+            (
+                [
+                    seen.describe(),
+                    text.number(how.noise) if how.noise else "",
+                    how.detection.text if how.detection else "",
+                ]
+                for seen in problem.evidence
+                for how in [seen.instrument]
             ),
         ),
         table_of(
@@ -177,12 +205,13 @@ def experiments(run: StoredRun) -> Table:
             ", ".join(f"{name}={text.number(x, 6)}" for name, x in observation.choice.inputs.items()),
             f"failed: {_ends(text.plain(observation.error))}"
             if observation.failed
-            else ", ".join(assignments(run.problem, observation.values, 6)),
+            else ", ".join(assignments(run.problem, observation.results, 6)),
+            _chance_to_fail(observation.choice),
             text.number(observation.cost, 6),
         ]
         for observation in run.observations
     ]
-    return table_of("Experiments", ["Id", "Decision", "Purpose", "Inputs", "Result", "Cost"], rows)
+    return table_of("Experiments", ["Id", "Decision", "Purpose", "Inputs", "Result", "Chance to fail", "Cost"], rows)
 
 
 def _ends(message: str) -> str:
@@ -194,6 +223,8 @@ def _ends(message: str) -> str:
 def provenance(run: StoredRun) -> Table:
     design, stop, result = run.problem.design, run.problem.stop, run.result
     limits = [f"cov {stop.cov:g}", f"at most {text.count(stop.max_experiments, 'experiment')}"]
+    if stop.consequences:
+        limits.append(f"consequences {stop.consequences}")
     if stop.budget is not None:
         limits.append(f"budget {text.number(stop.budget, 6)}")
     method = f"preset {design.preset}, criterion {design.criterion}, cost rule {design.cost_rule}"

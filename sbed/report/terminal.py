@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from sbed.report import modes, sweep, tables
+from sbed.report import evidence, modes, sweep, tables
 from sbed.report.answer import answer_of
 from sbed.report.comparison import compare, labelled
 from sbed.store.reading import StoredRun
@@ -41,7 +41,12 @@ def print_summary(run: StoredRun, console: Console, *, full: bool = False) -> No
             console.print(Text(f"\n{staleness}"))
         curve = sweep.points(run)
         _print_table(curve, console, len(curve.rows))
-        for table in (modes.in_brief(run), tables.uncertainty(run), tables.next_experiments(run)):
+        for table in (
+            evidence.effects(run),
+            modes.in_brief(run),
+            tables.uncertainty(run),
+            tables.next_experiments(run),
+        ):
             _print_table(table, console)
 
 

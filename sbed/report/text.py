@@ -40,6 +40,7 @@ def target(value: float) -> str:
     """A probability that the user chose, with the digits they gave it."""
     if float(f"{value:.11g}") != float(f"{value:.14g}"):  # it follows from a reliability index
         return probability(value)
+    value = value if float(f"{value:.10g}") == value else float(f"{value:.4g}")  # then it came from `target_beta`
     return f"{value:.10g}" if value >= 0.1 else _short_exponent(re.sub(r"\.?0*e", "e", f"{value:.9e}"))
 
 

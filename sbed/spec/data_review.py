@@ -20,9 +20,10 @@ def doubts_of_data(problem: Problem) -> Iterator[str]:
                 yield _doubt(name, node.data, far, spread.complaint(key, column[far[0]]))
         yield from _unexpected(name, node.data, node.expected)
     for name, rows in problem.measurements.items():
+        rows = tuple(row for row in rows if row.relation == "=")
         if name in problem.nodes:
             yield from _unexpected(name, rows, problem.nodes[name].expected)
-        spread = spreads.of(name)
+        spread = None if problem.row_inputs(name) else spreads.of(name)  # set inputs move the distribution
         if spread and (far := [i for i, row in enumerate(rows) if spread.excludes(row.value, row.noise or 0.0)]):
             yield _doubt(name, rows, far, spread.complaint(name, rows[far[0]].value))
 

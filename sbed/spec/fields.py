@@ -7,6 +7,7 @@ from typing import Annotated, Any, TypeVar
 from pydantic import BeforeValidator, PlainValidator, ValidationInfo, WithJsonSchema
 
 from sbed.problem.errors import Invalid, listed, quoted, suggestion
+from sbed.problem.evidence import NOTHING, Reading, split_bound
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.expressions.syntax import parse_expression, read_number
 
@@ -78,6 +79,22 @@ def _noise(raw: Any, info: ValidationInfo) -> Expression | None:
     return None if text(raw).strip().lower() == "unknown" else _formula(raw, info)
 
 
+def _reading(raw: Any, info: ValidationInfo) -> Reading:
+    if not isinstance(raw, str) or not raw.strip():
+        raise Invalid("needs a single value", 'give a number, `none`, or a bound in quotes, as in ">0"')
+    if raw.strip().lower() == "none":
+        return NOTHING
+    relation, rest = split_bound(raw)
+    return Reading(_constant(_formula(rest, info)), relation)
+
+
+def _level(raw: Any, info: ValidationInfo) -> tuple[float, float]:
+    low, high = map(_constant, _interval(raw, info) if isinstance(raw, list) else [_formula(raw, info)] * 2)
+    if not math.isfinite(high - low):
+        raise Invalid("has an open end", "give the least and the most that can be done")
+    return low, high
+
+
 def _as_list(raw: Any) -> Any:
     return raw if isinstance(raw, list) else [raw]
 
@@ -135,6 +152,9 @@ Interval = Annotated[
     WithJsonSchema({"type": "array", "items": {"type": ["number", "string", "null"]}, "minItems": 2, "maxItems": 2}),
 ]
 Number = Annotated[float, number(math.isfinite, "finite")]
+Outcome = Annotated[Reading, PlainValidator(_reading, json_schema_input_type=float | str)]
+Level = Annotated[tuple[float, float], PlainValidator(_level), _one_or_many(NUMERIC)]
+NotNegative = Annotated[float, number(lambda x: x >= 0, "zero or more")]
 Positive = Annotated[float, number(lambda x: x > 0, "positive")]
 Positives = Annotated[list[Positive], BeforeValidator(_as_list), _one_or_many(NUMERIC)]
 Probability = Annotated[float, number(lambda p: 0 < p < 1, "between 0 and 1", percent=True)]

@@ -9,15 +9,17 @@ from typing import Any
 from sbed.problem import limits
 from sbed.problem.errors import Fault, Invalid, SpecError, quoted
 from sbed.problem.expressions.expression import Expression
+from sbed.problem.expressions.floats import ndtr
 from sbed.problem.expressions.syntax import read_number
 from sbed.problem.runners import PythonFunction
-from sbed.problem.types import Design, KnownNode, Problem, Row, Stop, UnknownNode
+from sbed.problem.types import Consequences, Design, KnownNode, Problem, Row, Stop, UnknownNode
 from sbed.spec import fields
 from sbed.spec.copula import read_copula
 from sbed.spec.data import read_data
 from sbed.spec.data_review import doubts_of_data
 from sbed.spec.decisions import read_decisions
 from sbed.spec.document import Table, parse_document, write_document
+from sbed.spec.evidence import read_evidence
 from sbed.spec.nodes import read_nodes
 from sbed.spec.overrides import overridden
 from sbed.spec.quantities import read_constants, read_parameters, read_variables
@@ -96,10 +98,8 @@ def _build(reader: Reader, folder: Path, data: Mapping[str, Sequence[Row]] | Non
     nodes = read_nodes(reader, node_entries)
     limit_state = reader.formula(("limit_state",), reader.tree["limit_state"]) if "limit_state" in reader.tree else None
     reader.defined(("limit_state",), limit_state.ordered_names if limit_state else ())
-    decisions = read_decisions(reader, nodes)
-    _check_learnable(reader, nodes)
     design = _settings(reader, DesignSpec, "design")
-    stop = Stop(**_settings(reader, StopSpec, "stop"))
+    stop = _stop(reader, _settings(reader, StopSpec, "stop"))
     reference = _settings(reader, ReferenceSpec, "reference").get("pf")
     name, description = _text(reader, "name"), _text(reader, "description")
 
@@ -113,16 +113,20 @@ def _build(reader: Reader, folder: Path, data: Mapping[str, Sequence[Row]] | Non
         measurements={},
         nodes=nodes,
         limit_state=limit_state or Expression.of(math.nan),
-        decisions=decisions,
+        decisions={},
         design=replace(PAPER_DESIGN if design.get("preset") == "paper" else Design(), **design),
         stop=stop,
         reference=reference,
         folder=folder,
         samples=reader.samples,
+        constant_formulas=reader.constant_formulas,
     )
+    problem = replace(problem, decisions=read_decisions(reader, problem))
+    _check_learnable(reader, nodes)
     if data is None:
         _check_files(reader, problem)
     problem = read_data(reader, _sound_part(problem), data)
+    problem = replace(problem, evidence=read_evidence(reader, problem))
     review(reader, problem)
     reader.finish()
     file_warnings = tuple(dict.fromkeys(reader.file_warnings))
@@ -164,6 +168,19 @@ def _settings(reader: Reader, model: type[S], key: str) -> dict[str, Any]:
     raw = reader.tree.get(key)
     section = None if raw is None else reader.section(model, (key,), raw)
     return section.given() if section else {}
+
+
+def _stop(reader: Reader, given: dict[str, Any]) -> Stop:
+    if len(aims := [key for key in ("target", "target_beta", "consequences") if key in given]) > 1:
+        reader.fault(("stop", aims[1]), f"cannot stand beside `{aims[0]}`", "keep one of them")
+    if "target_beta" in given:
+        given["target"] = ndtr(-given.pop("target_beta"))
+    if stakes := given.get("consequences"):
+        given["consequences"] = Consequences(stakes.failure, stakes.repair)
+        if stakes.repair >= stakes.failure:
+            fix = "give the whole cost of a failure, not its expected cost"
+            reader.fault(("stop", "consequences"), "a repair costs no less than a failure, so it never pays", fix)
+    return Stop(**given)
 
 
 def _text(reader: Reader, key: str) -> str:

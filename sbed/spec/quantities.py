@@ -33,7 +33,7 @@ def read_constants(reader: Reader, entries: Mapping[str, Any]) -> None:
     for name in sorted(order, key=lambda name: name not in ("pi", "π")):  # a spec's own pi holds for all the others
         with reader.at("constants", name):
             if (value := parse_expression(formulas[name].text, reader.constants).constant) is not None:
-                reader.constants[name] = value
+                reader.constants[name], reader.constant_formulas[name] = value, formulas[name]
 
 
 def read_parameters(reader: Reader, entries: Mapping[str, Any]) -> dict[str, Parameter]:

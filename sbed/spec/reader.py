@@ -53,6 +53,7 @@ class Reader:
         self.faults = list(faults)
         self.warnings: list[str] = []
         self.constants: dict[str, float] = {}
+        self.constant_formulas: dict[str, Expression] = {}
         self.kinds: dict[str, str] = {}  # every name that the spec defines, well or badly -> its section
         self.folder = Path()
         self.file_warnings: list[str] = []

@@ -2,11 +2,14 @@
 
 import math
 
-from sbed.problem.errors import Invalid, listed, quoted
+from sbed.problem.conditions import measured_part
+from sbed.problem.errors import listed, quoted
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.graph import ancestors
+from sbed.problem.runners import ExpressionRun
 from sbed.problem.types import Decision, KnownNode, Problem
 from sbed.spec.document import Key
+from sbed.spec.evidence import check_exact, check_measurable
 from sbed.spec.reader import Reader
 
 
@@ -20,27 +23,6 @@ def mean_point(problem: Problem) -> dict[str, float]:
         if isinstance(node, KnownNode) and isinstance(node.formula, Expression) and values.keys() >= node.formula.names:
             values[name] = node.formula.evaluate(values)
     return values
-
-
-def is_draw(problem: Problem, name: str) -> bool:
-    """Whether two exact measurements of the name may differ."""
-    sources = ancestors(problem, [name]) & problem.variables.keys()
-    return any(problem.variables[source].law.family != "constant" for source in sources)
-
-
-def check_measurable(problem: Problem, name: str, *, exact: bool) -> None:
-    if name in problem.unknown_nodes:
-        raise Invalid(f"{quoted(name)} is an unknown node", "use `evaluate` for it")
-    sources = ancestors(problem, [name])
-    if unknown := sorted(sources & problem.unknown_nodes.keys()):
-        fix = "evaluate that node, or measure something that formulas give from variables and parameters"
-        raise Invalid(f"{quoted(name)} cannot be measured, since it depends on the unknown {listed(unknown)}", fix)
-    if all(problem.parameters[source].law.family == "constant" for source in sources & problem.parameters.keys()):
-        fix = "make what is uncertain about it, such as its mean, a parameter"
-        raise Invalid(f"measuring {quoted(name)} teaches nothing, since it depends on no uncertain parameter", fix)
-    if exact and name not in problem.parameters and not is_draw(problem, name):
-        fix = "give the measurement a `noise`, or measure the parameter itself"
-        raise Invalid(f"{quoted(name)} depends on parameters alone, so it cannot be measured without noise", fix)
 
 
 def review(reader: Reader, problem: Problem) -> None:
@@ -70,22 +52,36 @@ def _review_prices(reader: Reader, key: Key, problem: Problem, decision: Decisio
         for item, (low, high) in zip(node.inputs, node.bounds, strict=True):
             if item in point:
                 point[item] = min(max(point[item], low), high)
+    ends = [dict(zip(decision.inputs, end, strict=True)) for end in zip(*decision.at, strict=True)]
+    where = " at an end of `at`" if ends else " at the mean inputs"
     for setting, formula, wanted in (("cost", decision.cost, "positive"), ("noise", decision.noise, "zero or more")):
-        if formula and point.keys() >= formula.names:
-            value = formula.evaluate(point)
-            if not (0 < value < math.inf or (value == 0 and setting == "noise")):
-                problem_text = f"must be {wanted}, but is {value:g}{' at the mean inputs' if formula.names else ''}"
+        for place in ends or [point]:
+            value = formula.evaluate(place) if formula and place.keys() >= formula.names else 1.0
+            if formula and not (0 < value < math.inf or (value == 0 and setting == "noise")):
+                problem_text = f"must be {wanted}, but is {value:g}{where if formula.names else ''}"
                 reader.fault((*key, setting), problem_text, f"give a {setting} that is {wanted} for every input")
+                break
 
 
 def _review_measurement(reader: Reader, key: Key, problem: Problem, decision: Decision, name: str) -> None:
     with reader.at(*key, "measure"):
-        check_measurable(problem, name, exact=decision.noise is not None and decision.noise.constant == 0)
-    sources = sorted(ancestors(problem, [name]) & problem.parameters.keys())
+        check_measurable(problem, name, decision.inputs, decision.detection)
+        if decision.sees == "value" and decision.noise is not None and decision.noise.constant == 0:
+            check_exact(problem, name, decision.inputs)
+    part = measured_part(problem, name, decision.inputs)
+    sources = sorted(ancestors(part, [name]) & problem.parameters.keys())
     untold = [source for source in sources if problem.parameters[source].true_value is None]
     if decision.run == "simulated" and untold:
         fix = "add `true_value` to each of them, or use `run: manual`"
         reader.fault((*key, "run"), f"`simulated` needs the `true_value` of {listed(untold)}", fix)
+    formulas = {
+        node for one in problem.decisions.values() if isinstance(one.run, ExpressionRun) for node in one.evaluate
+    }
+    if decision.run == "simulated" and (hidden := sorted(part.unknown_nodes.keys() - formulas)):
+        fix = "give that node's decision a `run: {expression: ...}`, or use `run: manual` here"
+        reader.fault((*key, "run"), f"`simulated` needs the true formula of {listed(hidden)}", fix)
+    if problem.stop.basis == "predictive" and problem.stop.target is None and problem.stop.consequences is None:
+        reader.warn(key, "it is never chosen: under `basis: predictive` a test serves a target or consequences.")
 
 
 def _review_evaluation(reader: Reader, key: Key, problem: Problem, decision: Decision) -> None:
@@ -107,7 +103,7 @@ def _review_evaluation(reader: Reader, key: Key, problem: Problem, decision: Dec
 
 
 def _warn_of_unused(reader: Reader, problem: Problem, used: frozenset[str]) -> None:
-    measured = [*problem.measurements, *(name for item in problem.decisions.values() for name in item.outputs)]
+    measured = [*problem.measured_names, *(name for item in problem.decisions.values() for name in item.outputs)]
     useful = used.union(*(found for name in measured if (found := ancestors(problem, [name])) & used))
     for section in ("variables", "parameters", "nodes"):
         if unused := [name for name in getattr(problem, section) if name not in useful]:

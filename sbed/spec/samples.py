@@ -30,7 +30,7 @@ def _column(reader: Reader, key: Key, spec: SampleSpec) -> tuple[float, ...]:
     if reader.stored_samples is None:
         units = {name: str(reader.tree[section][name].get("unit") or "")}
         headers = {name: spec.column} if spec.column else {}
-        layout = Layout(name, (), headers, units, spec.decimal, spec.sheet, limits.DATA_LINES, reads_noise=False)
+        layout = Layout(name, (), headers, units, spec.decimal, spec.sheet, limits.DATA_LINES, is_sample=True)
         rows = reader.table_rows(key, spec.file, layout, lambda: Expression.of(0))
         reader.samples[source] = tuple(row.value for row in rows.values())
     elif source in reader.stored_samples:

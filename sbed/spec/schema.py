@@ -28,6 +28,8 @@ class DataSpec(TableSpec):
 
     columns: dict[str, f.Word] = key("Name -> its header in the file, where the two differ.", {})
     noise: f.Noise = key("Standard deviation of the rows' error, or `unknown`. A `noise` column overrides it.")
+    at: f.Words | None = key("Of measurements: the variables and constants that were set, each in a column.")
+    detection: f.Formula | None = key("Of measurements: the chance of finding anything. A cell may then be `none`.")
 
 
 class SampleSpec(TableSpec):
@@ -124,6 +126,19 @@ class NodeSpec(Section):
     description: f.Text = key("Free text.", "")
 
 
+class EvidenceSpec(Section):
+    """Something that has been seen of this very structure."""
+
+    measure: f.Word = required("A parameter, a variable or a node.")
+    result: f.Outcome = required('A number, ">x", "<x", or `none` if nothing was found.')
+    at: dict[str, f.Number] = key("Variable or constant -> the value it had. Other variables were fresh draws.", {})
+    noise: f.NotNegative = key("Standard deviation of the error. Default 0.", 0.0)
+    times: Annotated[int, f.whole(1, limits.TIMES)] = key("How many independent times this was seen. Default 1.", 1)
+    detection: f.Formula | None = key("The chance of finding anything, as a formula of the measured name.")
+    description: f.Text = key("Free text.", "")
+
+
+Sees: Any = f.one_of("value", "sign")
 OnFailure: Any = f.one_of("unknown", "unsafe")
 
 
@@ -131,7 +146,10 @@ class DecisionSpec(Section):
     """A kind of experiment."""
 
     evaluate: f.Words | None = key("The unknown node, or the nodes that one run yields together.")
-    measure: f.Word | None = key("A parameter, or a variable or known node of which one draw is seen.")
+    measure: f.Word | None = key("A parameter, or a variable or node of which one draw is seen.")
+    at: dict[str, f.Level] = key("Of a measurement: variable or constant -> its value, or [low, high].", {})
+    sees: Sees = key("`sign` yields only >0 or <0, as a proof load does. Default value.", "value")
+    detection: f.Formula | None = key("The chance of finding anything, as a formula of the measured name.")
     cost: f.Formula = key("The price: a number or a formula of the inputs. Default 1.", Expression.of(1))
     noise: f.Noise = key("Standard deviation of the error, a formula of the inputs, or `unknown`.", Expression.of(0))
     run: SkipValidation[Literal["manual", "simulated"] | RunSpec] = key("How it is done. Default manual.", "manual")
@@ -168,6 +186,16 @@ class DesignSpec(Section):
     probes: ExperimentCount | None = key("The most unsurprising probes for missed failure modes, per surrogate.")
 
 
+class ConsequencesSpec(Section):
+    """What is at stake, in the units of the decisions' costs."""
+
+    failure: f.Positive = required("The cost of a failure.")
+    repair: f.Positive = required("The cost of a repair that removes the risk.")
+
+
+Basis: Any = f.one_of("confidence", "predictive")
+
+
 class StopSpec(Section):
     """When the run ends."""
 
@@ -175,6 +203,11 @@ class StopSpec(Section):
         "Coefficient of variation of pf at which it has converged. Default 0.05."
     )
     target: f.Probability | None = key("The largest acceptable pf.")
+    target_beta: Annotated[float, f.number(lambda b: -5 <= b <= 30, "from -5 to 30")] | None = key(
+        "The target as the least acceptable reliability index."
+    )
+    basis: Basis | None = key("`predictive` integrates the parameters into pf, as codes do. Default confidence.")
+    consequences: ConsequencesSpec | None = key("In place of a target: test while it pays, then keep or repair.")
     confidence: Annotated[float, f.number(lambda p: 0.5 < p < 1, "between 0.5 and 1", percent=True)] | None = key(
         "How sure a verdict on the target must be. Default 0.99."
     )
@@ -201,6 +234,7 @@ class Spec(Section):
     parameters: dict[str, ParameterSpec] | None = key("Name -> an epistemic quantity.")
     nodes: dict[str, f.Formula | NodeSpec] | None = key("Name -> a formula, or a node with `inputs`. Any order.")
     limit_state: f.Formula = required("A formula or a name. Failure is <= 0.")
+    evidence: list[EvidenceSpec] | None = key("What has been seen of this very structure.")
     decisions: dict[str, DecisionSpec] | None = key("Name -> a kind of experiment.")
     design: DesignSpec | None = key("How experiments are chosen.")
     stop: StopSpec | None = key("When the run ends.")

@@ -25,7 +25,7 @@ def changed_meanings(old: Problem, new: Problem, history: History) -> list[str]:
     keys = _differing("variables", _undescribed(old.variables), _undescribed(new.variables))
     keys += _differing("parameters", _undescribed(old.parameters), _undescribed(new.parameters))
     keys += _differing("nodes", _node_meanings(old), _node_meanings(new))
-    keys += _differing("data", old.measurements, new.measurements)
+    keys += _differing("data", old.measurements, new.measurements) or _differing("data", old.setups, new.setups)
     keys += ["correlation"] * (old.copula != new.copula) + ["limit_state"] * (old.limit_state != new.limit_state)
     worked = {seen.choice.decision for seen in history.finished.values() if not seen.failed}
     for name in dict.fromkeys(choice.decision for choice in history.asked.values()):
@@ -42,7 +42,7 @@ def needs_fresh_start(old: Problem, new: Problem) -> bool:
     """Whether what iterations carry forward was made under other rules."""
     return (
         replace(old.design, batch=1) != replace(new.design, batch=1)
-        or old.nodes != new.nodes
+        or (old.nodes, old.evidence, old.stop.basis) != (new.nodes, new.evidence, new.stop.basis)
         or _belief_settings(old) != _belief_settings(new)
     )
 
@@ -65,7 +65,7 @@ def _node_meanings(problem: Problem) -> dict[str, Any]:
 
 
 def _subject(decision: Decision) -> tuple[Any, ...]:
-    return decision.evaluate, decision.measure, decision.inputs
+    return decision.evaluate, decision.measure, decision.inputs, decision.sees, decision.detection
 
 
 def _belief_settings(problem: Problem) -> dict[str, Any]:

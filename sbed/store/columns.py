@@ -17,10 +17,11 @@ class Columns:
 
     @classmethod
     def of(cls, problem: Problem, outputs: Iterable[str]) -> "Columns":
-        nodes, outputs = problem.unknown_nodes, list(outputs)
-        inputs = tuple(dict.fromkeys(key for name in outputs if name in nodes for key in nodes[name].inputs))
+        outputs = list(outputs)
+        settings = (key for one in problem.decisions.values() if one.measure in outputs for key in one.inputs)
+        inputs = tuple(dict.fromkeys([*(key for name in outputs for key in problem.row_inputs(name)), *settings]))
         # In a chain one node's result is another's input, and a measured parameter may be an input too.
         named = {name: f"measured_{name}" if name in inputs else name for name in outputs}
-        taken = {name.casefold() for name in (*problem.variables, *problem.parameters, *problem.nodes)}
+        taken = {name.casefold() for name in (*problem.variables, *problem.parameters, *problem.nodes, *inputs)}
         own = [f"sbed_{word}" if word in taken else word for word in ("id", "decision", "noise", "cost")]
         return cls(inputs, named, *own)

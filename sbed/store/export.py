@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sbed.problem.errors import quoted, suggestion
+from sbed.problem.evidence import Result
 from sbed.problem.types import Problem
 from sbed.spec.load import data_rows, read_spec
 from sbed.spec.tables.writing import Table
@@ -33,20 +34,20 @@ def export_run(folder: Path, only: str | None = None, *, salvage: bool = False) 
         subjects = [only]
     columns = Columns.of(problem, subjects)
 
-    def line(inputs: Iterable[tuple[str, float]], values: Mapping[str, float], noise: float | None) -> Line:
+    def line(inputs: Iterable[tuple[str, float]], values: Mapping[str, Result], noise: float | None) -> Line:
         results = {columns.outputs[name]: value for name, value in values.items() if name in subjects}
         return dict(inputs) | results | {columns.noise: "unknown" if noise is None else noise}
 
     lines = [
-        line(zip(nodes[name].inputs if name in nodes else (), row.inputs, strict=True), {name: row.value}, row.noise)
+        line(zip(problem.row_inputs(name), row.inputs, strict=True), {name: row.reading.result}, row.noise)
         for name, rows in data_rows(problem).items()
         if name in subjects
         for row in rows
     ]
     for seen in history.observations:
-        if seen.values.keys() & subjects:
+        if seen.readings.keys() & subjects:
             labels = {columns.id: seen.id, columns.decision: seen.choice.decision, columns.cost: seen.cost}
-            lines.append(line(seen.choice.inputs.items(), seen.values, seen.noise) | labels)
+            lines.append(line(seen.choice.inputs.items(), seen.results, seen.noise) | labels)
     header = [columns.id, columns.decision, *columns.inputs, *columns.outputs.values(), columns.noise, columns.cost]
     return header, [list(map(cells.get, header)) for cells in lines]
 

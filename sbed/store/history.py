@@ -61,7 +61,7 @@ class History:
                 self.pending.pop(number, None)
                 self.withdrawn.discard(number)
                 self.asked.setdefault(number, _choice(record))
-                self.finished[number] = Observation(
+                self.finished[number] = Observation.of(
                     number, _choice(record), record["values"], record["cost"], record["noise"], record["error"]
                 )
                 self.remarks = [remark for remark in self.remarks if remark[0] != number]
@@ -122,18 +122,19 @@ def mark_of(record: Record) -> str:
 
 
 def _choice(fields: Record) -> Choice:
-    return Choice(fields["decision"], fields["inputs"], Purpose(fields["purpose"]))
+    return Choice(fields["decision"], fields["inputs"], Purpose(fields["purpose"]), fields.get("chance_to_fail"))
 
 
 def request_fields(number: int, choice: Choice) -> dict[str, Any]:
     inputs = {name: float(value) for name, value in choice.inputs.items()}
-    return {"id": number, "decision": choice.decision, "inputs": inputs, "purpose": str(choice.purpose)}
+    risk = {} if choice.chance_to_fail is None else {"chance_to_fail": choice.chance_to_fail}
+    return {"id": number, "decision": choice.decision, "inputs": inputs, "purpose": str(choice.purpose), **risk}
 
 
 def outcome_fields(observation: Observation) -> dict[str, Any]:
     """With the request's fields, so that the line can be understood alone."""
     return request_fields(observation.id, observation.choice) | {
-        "values": dict(observation.values),
+        "values": observation.results,
         "cost": observation.cost,
         "noise": observation.noise,
         "error": observation.error,

@@ -16,7 +16,7 @@ from sbed.store.files import sync_folder
 
 JOURNAL = "journal.jsonl"
 # A record has the lowest format that can express it, so an older sbed refuses only what it would misread.
-# Format 2 adds `withdraw`, and the keys of `start` that are named here.
+# Format 2 adds `withdraw`, results that are bounds or `none`, and the keys of `start` that are named here.
 NEWEST_FORMAT = 2
 _KEYS_OF_FORMAT_2 = {"samples", "reused", "file_warnings"}
 Record = dict[str, Any]
@@ -29,6 +29,13 @@ class Lines:
     length: int  # in bytes, up to the end of the last whole record
     torn: bytes  # what a cut-off write left after that
     skipped: tuple[int, ...] = ()  # damaged lines, when salvaging
+
+
+def _format_for(kind: str, fields: Mapping[str, Any]) -> int:
+    if kind == "start":
+        has_bounds = any("relation" in row for rows in fields.get("data", {}).values() for row in rows)
+        return 2 if has_bounds or fields.keys() & _KEYS_OF_FORMAT_2 else 1
+    return 2 if kind == "withdraw" or any(isinstance(value, str) for value in fields.get("values", {}).values()) else 1
 
 
 def _checksum(record: Mapping[str, Any]) -> str:
@@ -103,7 +110,7 @@ class Journal:
     def append(self, kind: str, **fields: Any) -> Record:
         """The record is on the disk when this returns."""
         stamp = time.strftime("%Y-%m-%dT%H:%M:%SZ", time.gmtime())
-        needed = 2 if kind == "withdraw" or (kind == "start" and fields.keys() & _KEYS_OF_FORMAT_2) else 1
+        needed = _format_for(kind, fields)
         record = {"format": needed, "n": len(self.records) + 1, "type": kind, "time": stamp, **fields}
         record = json.loads(json.dumps(record, allow_nan=False))  # as a later reader will see it
         record["crc"] = _checksum(record)

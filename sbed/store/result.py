@@ -48,7 +48,7 @@ def hopeless_failures(problem: Problem, history: History, status: str | None) ->
         tried = [seen for seen in history.finished.values() if seen.choice.decision == name]
         if not tried or not all(seen.failed and seen.id not in history.told for seen in tried):
             continue
-        known = {name for seen in history.finished.values() for name in seen.values}
+        known = {name for seen in history.finished.values() for name in seen.readings}
         has_data = any(node in known or problem.unknown_nodes[node].data for node in decision.evaluate)
         patience = FAILURES_TO_GIVE_UP * (
             1 + history.retried[tried[0].id]

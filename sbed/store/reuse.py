@@ -2,11 +2,13 @@
 
 import logging
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from sbed.problem.errors import Invalid, quoted
+from sbed.problem.evidence import TableSetup
 from sbed.problem.graph import ancestors
+from sbed.problem.records import Observation
 from sbed.problem.types import Problem, Row
 from sbed.spec.data import check_measurements
 from sbed.spec.load import data_rows
@@ -41,7 +43,8 @@ def checked_reuse(folder: Path, problem: Problem) -> Reuse:
 def results_to_reuse(run: StoredRun, problem: Problem) -> Reuse:
     """Its successful experiments, and what it had reused itself. Its `data` is for the new spec to name."""
     rows: dict[str, list[Row]] = {}
-    left_out = []
+    tests = dict.fromkeys(seen.choice.decision for seen in run.observations if _is_test(run.problem, seen))
+    left_out = [f"The results of {quoted(name)} do not carry over: list them under `evidence`." for name in tests]
     for name, earlier in _results(run).items():
         try:
             if new := _still_holding(run, problem, name, earlier):
@@ -55,11 +58,17 @@ def _results(run: StoredRun) -> dict[str, list[Row]]:
     results = {name: list(rows) for name, rows in reused_rows(run.history).items()}
     nodes = run.problem.unknown_nodes
     for seen in run.observations:
-        for name, value in seen.values.items():
+        for name, (value, relation) in () if _is_test(run.problem, seen) else seen.readings.items():
             inputs = tuple(seen.choice.inputs[key] for key in nodes[name].inputs) if name in nodes else ()
             origin = f"experiment {seen.id} of {run.folder.resolve().name}"
-            results.setdefault(name, []).append(Row(inputs, value, seen.noise, origin))
+            results.setdefault(name, []).append(Row(inputs, value, seen.noise, origin, relation))
     return results
+
+
+def _is_test(problem: Problem, seen: Observation) -> bool:
+    """Whether it is a measurement that a plain row cannot hold."""
+    decision = problem.decisions[seen.choice.decision]
+    return bool(decision.measure and (decision.at or decision.detection or decision.measure in problem.unknown_nodes))
 
 
 def _still_holding(run: StoredRun, problem: Problem, name: str, rows: list[Row]) -> list[Row]:
@@ -74,14 +83,16 @@ def _still_holding(run: StoredRun, problem: Problem, name: str, rows: list[Row])
         if all(units) and units[0] != units[1]:
             raise Invalid(f"the unit of {quoted(key)} has changed", "")
     _check_source(run, problem, name)
+    if name in problem.setups:
+        raise Invalid("its table has `at` or `detection`, and they had none", "")
     if not inputs:
-        check_measurements(problem, name, rows)
+        check_measurements(problem, name, rows, TableSetup())
     order = [old_inputs.index(key) for key in inputs]
-    known = Counter((row.inputs, row.value) for row in data_rows(problem).get(name, ()))
+    known = Counter((row.inputs, row.reading) for row in data_rows(problem).get(name, ()))
     new = []
-    for row in (Row(tuple(row.inputs[i] for i in order), row.value, row.noise, row.origin) for row in rows):
-        known[row.inputs, row.value] -= 1
-        if known[row.inputs, row.value] < 0:
+    for row in (replace(row, inputs=tuple(row.inputs[i] for i in order)) for row in rows):
+        known[row.inputs, row.reading] -= 1
+        if known[row.inputs, row.reading] < 0:
             new.append(row)
     return new
 
@@ -89,7 +100,7 @@ def _still_holding(run: StoredRun, problem: Problem, name: str, rows: list[Row])
 def _check_source(run: StoredRun, problem: Problem, name: str) -> None:
     """Whatever yielded the name must be what would yield it now."""
     old = run.problem
-    used = {seen.choice.decision for seen in run.observations if name in seen.values}
+    used = {seen.choice.decision for seen in run.observations if name in seen.readings}
     offered = [decision for decision in problem.decisions.values() if name in decision.outputs]
     for before in old.decisions.values():
         if before.name not in used and (name not in before.outputs or name not in reused_rows(run.history)):

@@ -13,19 +13,21 @@ from sbed.store.history import History
 
 _TELLING_DIGITS = 5  # two results that share this many significant digits are unlikely to be a coincidence
 _MOST_NAMED = 8
+_BEYOND_RANGE = 0.5  # of its level, by which a test may well have been made otherwise than planned
 
 
 def slips(problem: Problem, history: History) -> list[str]:
     results = [seen for seen in history.observations if not seen.failed]
     told = [seen for seen in results if seen.id in history.told]
     doubts = [*_unexpected(problem, history, results)]
+    solved = [seen for seen in results if problem.decisions[seen.choice.decision].evaluate]
     if told:
-        doubts += [*_odd_inputs(problem, history, told), *_conflicts(results, history), *_repeats(problem, told)]
+        doubts += [*_odd_inputs(problem, history, told), *_conflicts(solved, history), *_repeats(problem, told)]
     return doubts
 
 
 def correcting_command(seen: Observation) -> str:
-    values = "VALUE" if len(seen.values) == 1 else " ".join(f"{name}=VALUE" for name in seen.values)
+    values = "VALUE" if len(seen.readings) == 1 else " ".join(f"{name}=VALUE" for name in seen.readings)
     return f"`sbed tell {{run}} {seen.id} {values} --replace`"
 
 
@@ -60,7 +62,7 @@ def _odd_inputs(problem: Problem, history: History, told: Sequence[Observation])
             if value != asked.get(name) and (complaint := _complaint(problem, spreads, seen, name)):
                 odd.setdefault(name, []).append((seen, complaint))
     for name, ((seen, complaint), *others) in odd.items():
-        values = " ".join(f"{output}={value!r}" for output, value in seen.values.items())
+        values = " ".join(f"{output}={value!r}" for output, value in seen.results.items())
         yield (
             f"Experiment {seen.id}: {complaint}.{_likewise([other for other, _ in others])} If it is a slip or another"
             f" unit, correct it with `sbed tell {{run}} {seen.id} {values} --input {name}=VALUE --replace`."
@@ -69,9 +71,14 @@ def _odd_inputs(problem: Problem, history: History, told: Sequence[Observation])
 
 def _complaint(problem: Problem, spreads: Spreads, seen: Observation, name: str) -> str | None:
     value = seen.choice.inputs[name]
+    decision = problem.decisions[seen.choice.decision]
+    if decision.measure:  # a test is meant to go beyond what is usual
+        low, high = decision.at[decision.inputs.index(name)]
+        reach = max(high - low, _BEYOND_RANGE * max(abs(low), abs(high)))
+        return None if low - reach <= value <= high + reach else f"{name} = {value:.6g} is far from the decision's `at`"
     if (spread := spreads.of(name)) and spread.excludes(value):
         return spread.complaint(name, value)
-    for node in map(problem.unknown_nodes.__getitem__, problem.decisions[seen.choice.decision].evaluate):
+    for node in map(problem.unknown_nodes.__getitem__, decision.evaluate):
         low, high = dict(zip(node.inputs, node.bounds, strict=True)).get(name, (value, value))
         if not low <= value <= high:
             return f"{name} = {value:.6g} is outside the bounds of {node.name}"
@@ -94,7 +101,7 @@ def _conflicts(results: Sequence[Observation], history: History) -> Iterator[str
 
 def _repeats(problem: Problem, told: Sequence[Observation]) -> Iterator[str]:
     alike: dict[tuple[object, ...], list[Observation]] = {}
-    for seen in told:
+    for seen in (seen for seen in told if seen.values):  # bounds repeat as a matter of course
         alike.setdefault((seen.choice.decision, frozenset(seen.values.items())), []).append(seen)
     for group in alike.values():
         for index, seen in enumerate(group):
@@ -121,7 +128,7 @@ def _has_many_digits(seen: Observation) -> bool:
 
 def _row_repeated(problem: Problem, seen: Observation) -> str | None:
     for name, value in seen.values.items() if seen.choice.purpose == Purpose.UNASKED else ():
-        node = problem.unknown_nodes.get(name)
+        node = problem.unknown_nodes.get(name) if problem.decisions[seen.choice.decision].evaluate else None
         inputs = tuple(seen.choice.inputs[key] for key in node.inputs) if node else ()
         for row in node.data if node else problem.measurements.get(name, ()):
             if (row.inputs, row.value) == (inputs, value) and (node or _has_many_digits(seen)):

@@ -42,12 +42,18 @@ def data_fields(problem: Problem) -> dict[str, Any]:
 
 
 def rows_fields(rows: Rows) -> dict[str, Any]:
-    return {name: [vars(row) for row in named] for name, named in rows.items()}
+    def fields(row: Row) -> dict[str, Any]:
+        return {key: value for key, value in vars(row).items() if (key, value) != ("relation", "=")}
+
+    return {name: list(map(fields, named)) for name, named in rows.items()}
 
 
 def _rows(fields: Mapping[str, Any]) -> Rows:
     return {
-        name: tuple(Row(tuple(row["inputs"]), row["value"], row["noise"], row.get("origin", "")) for row in rows)
+        name: tuple(
+            Row(tuple(row["inputs"]), row["value"], row["noise"], row.get("origin", ""), row.get("relation", "="))
+            for row in rows
+        )
         for name, rows in fields.items()
     }
 

@@ -90,7 +90,7 @@ class RunStore:
         try:
             self._append("outcome", **outcome_fields(observation), told=told, **notes)
         except StoreError as fault:
-            unsaved = observation.error or dict(observation.values)
+            unsaved = observation.error or observation.results
             raise StoreError(f"{fault}\n  Not yet in the journal: experiment {observation.id}: {unsaved}") from fault
         self._note_news(observation.id)
 

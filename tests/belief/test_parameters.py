@@ -6,6 +6,7 @@ from scipy import stats
 from sbed.estimate.sigma_points import SigmaPoints
 from sbed.numerics.sampling import generator
 from sbed.numerics.smc import ImpossibleDataError
+from sbed.problem.evidence import Instrument
 
 DATA = [1.9, 0.4, 2.6, 1.1, 1.7]
 UNIFORM = {"dist": "uniform", "lower": 0.2, "upper": 3}
@@ -87,7 +88,7 @@ def test_the_particle_preview_agrees_with_the_closed_form():
     outcomes = SigmaPoints.standard(1)
     for name, nodes in (("m", None), ("same", {"same": "1*m"})):  # a node hides the conjugacy
         preview = posterior({"m": NORMAL}, name, [], 0.5, nodes=nodes).preview(
-            name, 0.5, outcomes.points[:, 0], outcomes.weights
+            Instrument(name, noise=0.5), "value", outcomes.points[:, 0], outcomes.weights
         )
         assert preview.means[:, 0].square() @ preview.weights == pytest.approx(0.8, rel=0.08)  # 24 outcomes lack tails
         assert preview.roots[:, 0, 0].square() @ preview.weights == pytest.approx(0.2, rel=0.08)

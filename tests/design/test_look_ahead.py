@@ -11,6 +11,7 @@ from sbed.design.acquisition.criterion import criterion_named
 from sbed.design.acquisition.variance_gain import VarianceGain, explained_variance, hermite_weights
 from sbed.estimate.sigma_points import SigmaPoints
 from sbed.numerics.sampling import generator
+from sbed.problem.evidence import Instrument
 
 FIXED = {"mean": 1, "variance": 2, "lengthscale": 2, "fit": False}
 CHAIN = {
@@ -60,7 +61,7 @@ def test_a_measurements_gain_matches_updating_with_each_outcome(criterion):
         return float(gain.uncertainty(belief_of(problem, seen + extra).limit_state(split.kept.u, e)))
 
     after = [uncertainty(measured("gauge", "p", [z * np.hypot(0.2, 0.1)], 0.1)) for z in outcomes.points[:, 0].tolist()]
-    assert gain.of_measurement("p", 0.1) == pytest.approx(
+    assert gain.of_measurement(Instrument("p", noise=0.1), "value") == pytest.approx(
         1 - np.dot(after, outcomes.weights.numpy()) / uncertainty([]), abs=1e-7
     )
 

@@ -168,7 +168,6 @@ limit_state: a + b + c + d
             "regular",
         ),
         ("measure: S", "measure: R", 13, "decisions.test.measure", "no uncertain parameter"),
-        ("measure: S", "measure: g", 13, "decisions.test.measure", "`evaluate`"),
         ("measure: S", "measure: twice", 13, "decisions.test.measure", "without noise"),
         ("measure: S", "evaluate: twice", 13, "decisions.test.evaluate", "not an unknown node"),
         ("measure: S", "measure: S, noise: unknown", 13, "decisions.test.noise", "measurement"),

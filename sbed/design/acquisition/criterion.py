@@ -10,6 +10,7 @@ from torch import Generator, Tensor
 from sbed.belief.belief import Belief
 from sbed.estimate.estimate import Estimate
 from sbed.estimate.limit_state import LimitStateMoments
+from sbed.problem.evidence import Instrument
 from sbed.problem.records import Choice
 from sbed.problem.types import Decision
 
@@ -17,7 +18,7 @@ from sbed.problem.types import Decision
 class Gain(Protocol):
     """The share of the remaining uncertainty that an experiment is expected to remove."""
 
-    def of_measurement(self, name: str, noise: float) -> float: ...
+    def of_measurement(self, instrument: Instrument, sees: str) -> float: ...
 
     def of_evaluation(self, decision: Decision, inputs: Mapping[str, Tensor]) -> Tensor:
         """(C,) for inputs (C,) by name."""

@@ -11,6 +11,7 @@ from sbed.belief.belief import Belief
 from sbed.design.acquisition.criterion import Gain, GainFactory, Option, PointwiseScore
 from sbed.design.budget import Budget, CostRule
 from sbed.design.candidates import by_name, choice_at, costs, feasible_for, workable
+from sbed.design.levels import levels
 from sbed.estimate.estimate import Estimate
 from sbed.estimate.limit_state import limit_state_moments
 from sbed.numerics.linalg import TINY, median_along
@@ -25,6 +26,7 @@ class Optimizer:
     pointwise: PointwiseScore | None
     cost_rule: CostRule
     candidates: int
+    levels: int = 8  # tried for each input of a measurement that sbed may set
     refined: int = 3  # of the best candidates
     steps: int = 3  # of gradient ascent; the gain is flat near its top
     stride: float = 0.2  # of the first step, in each input's spread among the candidates
@@ -42,16 +44,23 @@ class Optimizer:
         if (gain := self.gain(belief, estimate, rng)) is None:
             return []
         found = [self._best_place(belief, estimate, gain, decision, budget, rng) for decision in belief.evaluations]
-        for decision in belief.problem.decisions.values():
-            if decision.measure is not None and decision.noise is not None:
-                share = gain.of_measurement(decision.measure, decision.noise.evaluate({}))
-                found.append(self._option(Choice(decision.name), share, decision.cost.evaluate({})))
+        measuring = [one for one in belief.problem.decisions.values() if one.measure and belief.parameters.count]
+        found += [self._best_level(gain, decision, budget) for decision in measuring]
         payable = [option for option in found if option and budget.pays(option.cost)]
         useful = [o for o in payable if o.gain > self.useless] or [o for o in payable if o.gain < self.harmful]
         return sorted(useful, key=lambda option: -option.score)
 
     def _option(self, choice: Choice, gain: float, cost: float) -> Option:
         return Option(choice, gain, cost, float(self.cost_rule(*torch.tensor([gain, cost], dtype=FLOAT))))
+
+    def _best_level(self, gain: Gain, decision: Decision, budget: Budget) -> Option | None:
+        priced = [(choice, decision.cost.evaluate(choice.inputs)) for choice in levels(decision, self.levels)]
+        options = [
+            self._option(choice, gain.of_measurement(decision.instrument(choice.inputs), decision.sees), cost)
+            for choice, cost in priced
+            if budget.pays(cost)
+        ]
+        return max(options, key=lambda option: option.score, default=None)
 
     def _option_at(self, belief: Belief, decision: Decision, x: Tensor, gain: float) -> Option:
         return self._option(choice_at(decision, x, Purpose.DESIGN), gain, float(costs(belief, decision, x[None])))

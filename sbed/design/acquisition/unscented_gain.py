@@ -15,11 +15,14 @@ from sbed.design.acquisition.criterion import GainFactory
 from sbed.estimate.estimate import Estimate
 from sbed.estimate.sigma_points import SigmaPoints
 from sbed.estimate.unscented import Split
+from sbed.numerics.linalg import TINY
+from sbed.problem.evidence import Instrument
 from sbed.problem.graph import ancestors
 from sbed.problem.types import Decision
 
 LEAST_LEFT = 1e-6  # of a variance after a result, which round-off could take below zero
 BATCH = 200_000  # entries at a time
+OUTCOMES_AT_ONCE = 3  # as many as the sigma points of one result
 Measure = Callable[["UnscentedGain", Tensor], Tensor]  # g (..., M, B, n) to H (..., B)
 
 
@@ -43,7 +46,7 @@ class UnscentedGain:
         self.std = self.sigma.moments(g, 0)[1].sqrt()  # of g at present
         hidden = belief.broken(self._values)
         self.w = split.kept.w * (1 - hidden.expand(self._shape)[0].mean(0))
-        self._now = self.uncertainty(g).clamp_min(1e-300)
+        self._now = self.uncertainty(g).clamp_min(TINY)
         self._points, self._unfold = {}, {}
         for name, surrogate in belief.surrogates.items():
             flat, unfold = fold(stack(self._values, belief.problem.nodes[name].inputs))
@@ -60,20 +63,20 @@ class UnscentedGain:
         """H from g (..., M, B, n), averaged over the members."""
         return self._measure(self, g).mean(-1)
 
-    def of_measurement(self, name: str, noise: float) -> float:
+    def of_measurement(self, instrument: Instrument, sees: str) -> float:
         outcomes, count = SigmaPoints.standard(1), self._belief.parameters.count
-        preview = self._belief.parameters.preview(name, noise, outcomes.points[:, 0], outcomes.weights)
+        preview = self._belief.parameters.preview(instrument, sees, outcomes.points[:, 0], outcomes.weights)
         e = self.sigma.points.repeat(len(preview.weights), 1, 1)  # (O, M, P + K)
         e[..., :count] = preview.means[:, None] + e[..., :count] @ preview.roots.mT
         after = [
             self.uncertainty(self._belief.limit_state(self._split.kept.u, rows[:, :, None, None]))
-            for rows in e.split(3)
+            for rows in e.split(OUTCOMES_AT_ONCE)
         ]
         return float(1 - torch.cat(after) @ preview.weights / self._now)
 
     def of_evaluation(self, decision: Decision, inputs: Mapping[str, Tensor]) -> Tensor:
         """For inputs (C,) by name."""
-        size = max(1, BATCH // (3 * self._shape[0] * self._shape[1] * max(self._shape[2], 1)))
+        size = max(1, BATCH // (OUTCOMES_AT_ONCE * self._shape[0] * self._shape[1] * max(self._shape[2], 1)))
         blocks = zip(*(column.split(size) for column in inputs.values()), strict=True)
         after = [self.expected(decision, dict(zip(inputs, block, strict=True))) for block in blocks]
         return 1 - torch.cat(after) / self._now

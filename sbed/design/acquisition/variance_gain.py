@@ -24,6 +24,7 @@ from sbed.estimate.limit_state import TAIL_END, Influence, LimitStateMoments, li
 from sbed.estimate.sigma_points import SigmaPoints
 from sbed.numerics.linalg import TINY, product
 from sbed.numerics.sampling import FLOAT, resample
+from sbed.problem.evidence import Instrument
 from sbed.problem.types import Decision
 
 TERMS = 4
@@ -105,9 +106,9 @@ class VarianceGain:
         indices = before.chance @ estimate.sample.w / sensitivity.per_index[:, 0]
         self._between = (indices - indices.mean())[:, None] * (level == 0 and not belief.parameters.count)
 
-    def of_measurement(self, name: str, noise: float) -> float:
+    def of_measurement(self, instrument: Instrument, sees: str) -> float:
         outcomes = SigmaPoints.standard(1)
-        preview = self._belief.parameters.preview(name, noise, outcomes.points[:, 0], outcomes.weights)
+        preview = self._belief.parameters.preview(instrument, sees, outcomes.points[:, 0], outcomes.weights)
         beta = self._sensitivity.expected(preview.means, preview.roots @ preview.roots.mT)
         return float((beta - beta @ preview.weights).square() @ preview.weights) / self._total
 

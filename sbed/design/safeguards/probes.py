@@ -64,7 +64,8 @@ class Probes:
     def acquire(self, belief: Belief, estimate: Estimate, progress: Progress, status: Status) -> list[Choice]:
         size = self._missed_mode(belief.problem, estimate.draws.quantity.mean, status)
         belief, choices, rng = belief.fantasize(progress.pending), list[Choice](), progress.rng("probe")
-        for name in belief.surrogates:
+        failing = ancestors(belief.problem, belief.problem.limit_state.names)  # others serve the evidence alone
+        for name in filter(failing.__contains__, belief.surrogates):
             while len(choices) < max(progress.slots, 1):
                 if not (choice := self._next(belief, estimate, progress, choices, name, size, rng)):
                     break

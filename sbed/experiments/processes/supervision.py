@@ -8,7 +8,7 @@ import fcntl
 import os
 import threading
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import asdict, replace
 from functools import partial
@@ -22,6 +22,7 @@ from sbed.experiments.runners.command import run_command
 from sbed.experiments.runners.deck import Deck
 from sbed.experiments.runners.function import run_function
 from sbed.experiments.runners.output import STDERR, STDOUT, last_words
+from sbed.problem.evidence import Result
 from sbed.problem.runners import CommandRun, PythonFunction
 from sbed.store.errors import StoreError, writing
 from sbed.store.files import read_json, to_json, write_json
@@ -75,6 +76,7 @@ def _attempts(job: Job) -> tuple[Outcome, bool]:
 
 def _attempt(job: Job) -> tuple[Outcome, bool]:
     run, notes = job.runner, Notes()
+    solve: Callable[[], Mapping[str, Result]]
     if isinstance(run, CommandRun):
         deck = Deck(job, run)
         inputs, solve = deck.inputs, partial(run_command, job, run, deck, notes)

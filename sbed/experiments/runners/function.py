@@ -10,10 +10,11 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from sbed.experiments.job import Failed, Job, Notes, Outcome, checked_values
+from sbed.experiments.job import Failed, Job, Notes, Outcome, checked_results
 from sbed.experiments.processes.control import flush_c_streams
 from sbed.experiments.runners.output import STDERR, STDOUT, apply_checks
 from sbed.experiments.runners.shared_folder import watching_shared_folder
+from sbed.problem.evidence import Result
 from sbed.problem.functions import load_function
 from sbed.problem.runners import PythonFunction
 
@@ -32,7 +33,7 @@ def run_callable(job: Job, function: Solver) -> Outcome:
     return Outcome(values, seconds=time.perf_counter() - start, notes=notes)
 
 
-def run_function(job: Job, run: PythonFunction, notes: Notes) -> dict[str, float]:
+def run_function(job: Job, run: PythonFunction, notes: Notes) -> dict[str, Result]:
     """A function that the spec names runs in a worker process, and what it prints is kept in its folder."""
     with _printing_to(job.folder):
         function = _load_once(job.spec_folder, run)
@@ -47,12 +48,12 @@ def run_function(job: Job, run: PythonFunction, notes: Notes) -> dict[str, float
     return values
 
 
-def _call(job: Job, function: Solver) -> dict[str, float]:
+def _call(job: Job, function: Solver) -> dict[str, Result]:
     try:
         returned = function(**job.inputs)
     except (Exception, SystemExit) as fault:
         raise Failed(f"{type(fault).__name__}: {fault}"[:1000]) from fault
-    return checked_values(returned, job.outputs)
+    return checked_results(returned, job.outputs)
 
 
 @contextmanager

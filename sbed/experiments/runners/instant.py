@@ -6,10 +6,11 @@ from collections.abc import Mapping
 from statistics import NormalDist
 
 from sbed.experiments.job import Failed, Job, Outcome, checked_values
+from sbed.problem.conditions import measured_part
 from sbed.problem.correlation import correlation_root
+from sbed.problem.evidence import NOTHING
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.functions import load_function
-from sbed.problem.graph import ancestors
 from sbed.problem.runners import ExpressionRun
 from sbed.problem.types import KnownNode, Problem
 
@@ -19,11 +20,14 @@ def run_instant(problem: Problem, seed: int, job: Job, noise: float | None) -> O
     if isinstance(job.runner, ExpressionRun):
         exact = {name: formula.evaluate(job.inputs) for name, formula in job.runner.outputs.items()}
     else:
-        exact = _draw_world(problem, job.outputs, generator)
+        exact = _simulated(problem, job, generator)
     try:
         values = checked_values(exact, job.outputs)
     except Failed as failure:
         return Outcome(error=str(failure))
+    detection = problem.decisions[job.decision].detection
+    if detection and not generator.random() < detection.evaluate({**job.inputs, **values}):
+        return Outcome(dict.fromkeys(values, NOTHING.result))
     return Outcome({name: value + noise * _normal(generator) for name, value in values.items()} if noise else values)
 
 
@@ -32,16 +36,18 @@ def _normal(generator: random.Random) -> float:
     return NormalDist().inv_cdf(generator.random() or 0.5)
 
 
-def _draw_world(problem: Problem, wanted: tuple[str, ...], generator: random.Random) -> dict[str, float]:
-    """The parameters at their true values, one draw of the variables, and the known nodes that follow."""
-    needed = ancestors(problem, wanted)
+def _simulated(problem: Problem, job: Job, generator: random.Random) -> dict[str, float]:
+    """The parameters at their true values, one draw of the variables that are not set, and the nodes that follow."""
+    part = measured_part(problem, job.outputs[0], job.inputs)
     values = {name: p.true_value for name, p in problem.parameters.items() if p.true_value is not None}
-    for (name, variable), u in zip(problem.variables.items(), _correlated(problem, generator), strict=True):
-        if name in needed:
-            values[name] = variable.law.from_normal(u, values)
-    for name, node in problem.nodes.items():
-        if name in needed and isinstance(node, KnownNode):
-            values[name] = known_value(problem, node, values)
+    values |= job.inputs
+    for name, u in zip(problem.variables, _correlated(problem, generator), strict=True):
+        if name in part.variables:
+            values[name] = part.variables[name].law.from_normal(u, values)
+    solvers = [one.run for one in problem.decisions.values() if one.evaluate and isinstance(one.run, ExpressionRun)]
+    truths = {name: formula for run in reversed(solvers) for name, formula in run.outputs.items()}
+    for name, node in part.nodes.items():
+        values[name] = known_value(part, node, values) if isinstance(node, KnownNode) else truths[name].evaluate(values)
     return values
 
 

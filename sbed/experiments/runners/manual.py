@@ -11,7 +11,8 @@ from sbed.store.reading import StoredRun
 
 
 def unit_of(problem: Problem, name: str) -> str:
-    return (problem.variables.get(name) or problem.parameters.get(name) or problem.nodes[name]).unit
+    named = problem.variables.get(name) or problem.parameters.get(name) or problem.nodes.get(name)
+    return named.unit if named else ""
 
 
 def requests_of(run: StoredRun) -> list[dict[str, Any]]:
@@ -28,6 +29,8 @@ def requests_of(run: StoredRun) -> list[dict[str, Any]]:
                     "cost": cost_of(problem, choice),
                     "noise": noise_of(problem, choice),
                     "description": decision.description,
+                    **({"sees": "sign"} if decision.sees == "sign" else {}),
+                    **({"detection": decision.detection.text} if decision.detection else {}),
                 }
             )
     return requests

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable
 
 from sbed.problem.errors import quoted
+from sbed.problem.evidence import split_bound
 from sbed.problem.expressions.syntax import read_number
 from sbed.spec.tables.cells import NumberCell, TableFault
 
@@ -34,7 +35,8 @@ def read_cell(cell: str, mark: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
-    return any(read_cell(cell, mark) is not None for mark in MARKS.values())
+    """Or a bound."""
+    return any(read_cell(split_bound(cell)[1], mark) is not None for mark in MARKS.values())
 
 
 def telling_cells(cells: Iterable[Cell]) -> list[Cell]:
@@ -48,7 +50,7 @@ def _evidence(cells: Iterable[Cell]) -> tuple[dict[str, Cell], dict[str, Cell]]:
     doubts: dict[str, Cell] = {}
     for line, cell in cells:
         if ("," in cell or ("." in cell and "." not in proofs)) and not isinstance(cell, NumberCell):
-            marks = [mark for mark in ".," if read_cell(cell, mark) is not None]
+            marks = [mark for mark in ".," if read_cell(split_bound(cell)[1], mark) is not None]
             if len(marks) == 1:
                 proofs.setdefault(marks[0], (line, cell))
             elif marks:

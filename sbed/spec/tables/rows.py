@@ -8,11 +8,12 @@ from typing import cast
 
 from sbed.problem import limits
 from sbed.problem.errors import MOST_SHOWN, quoted
+from sbed.problem.evidence import NOTHING, Reading, read_reading
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.types import Row
 from sbed.spec.tables.cells import TableFault
 from sbed.spec.tables.header import split_unit
-from sbed.spec.tables.numerals import MARKS, is_number
+from sbed.spec.tables.numerals import MARKS, is_number, read_cell
 from sbed.spec.tables.skipping import is_missing, result_rows, rows_named
 from sbed.spec.tables.table import TableFile
 
@@ -30,7 +31,8 @@ class Layout:
     decimal: str | None
     sheet: str | None = None
     most_rows: int = limits.DATA_ROWS
-    reads_noise: bool = True
+    is_sample: bool = False  # plain values, with no noise and no bounds
+    takes_none: bool = False  # whether `none` says that nothing was found, and not that a result is missing
 
     def spellings(self, name: str) -> tuple[str, ...]:
         if name in self.headers:
@@ -53,7 +55,7 @@ class RowReader:
             raise TableFault(self.header.line, "one column is read for two names", "give each name its own column")
         self.own = {word: self._bookkeeping(word) for word in _BOOKKEEPING}
         self.noise_column = self._column("noise") if "noise" in layout.headers.keys() - names else self.own["noise"]
-        self.noise_column = self.noise_column if layout.reads_noise else None
+        self.noise_column = None if layout.is_sample else self.noise_column
         self.has_noise = self.noise_column is not None
 
         kept, self.warnings = result_rows(sheet, self.columns, self.own["decision"])
@@ -75,20 +77,20 @@ class RowReader:
     def rows(self, noise: Expression | None, file_name: str) -> dict[int, Row]:
         """By line. `noise` holds where the table has no column for it; None is unknown."""
         rows = {}
-        *input_columns, values = map(self._numbers, self.columns)
+        input_columns, values = list(map(self._numbers, self.columns[:-1])), list(map(self._reading, self.kept))
         points = zip(*input_columns, strict=True) if input_columns else [()] * len(values)
         for index, inputs, value in zip(self.kept, points, values, strict=True):
             line, spread = self.sheet.rows[index][0], self._noise(index, noise, inputs)
             if spread is not None and not 0 <= spread < math.inf and all(fault.line != line for fault in self.faults):
                 self.faults.append(TableFault(line, f"the noise of row {line} is {spread:g}", "make it zero or more"))
-            rows[line] = Row(inputs, value, spread, f"{file_name} row {line}")
+            rows[line] = Row(inputs, value.value, spread, f"{file_name} row {line}", value.relation)
             if len(self.faults) > MOST_SHOWN:
                 break
         return rows
 
     def _with_results(self, indices: list[int]) -> tuple[int, ...]:
         rows, output = self.sheet.rows, quoted(self.layout.output)
-        kept = tuple(index for index in indices if not is_missing(rows[index][1][self.columns[-1]]))
+        kept = tuple(index for index in indices if self._is_result(rows[index][1][self.columns[-1]]))
         if not kept:
             problem = f"the file holds no result for {output}"
             raise TableFault(self.header.line, problem, "add rows below the header, or remove the file from the spec")
@@ -100,6 +102,17 @@ class RowReader:
             caution = "If results are missing because they were extreme, the rest mislead."
             self.warnings.append(f"skipped {rows_named(lines)}, with no value for {output}. {caution}")
         return kept
+
+    def _is_result(self, cell: str) -> bool:
+        return not is_missing(cell) or (self.layout.takes_none and read_reading(cell) == NOTHING)
+
+    def _reading(self, index: int) -> Reading:
+        column = self.columns[-1]
+        if self.sheet.numbers(column, self.mark)[index] is None and not self.layout.is_sample:
+            cell = self.sheet.rows[index][1][column].removeprefix("'")
+            if censored := read_reading(cell, lambda rest: read_cell(rest, self.mark)):
+                return censored
+        return Reading(self._number(index, column))
 
     def _noise(self, index: int, noise: Expression | None, inputs: Sequence[float]) -> float | None:
         if self.noise_column is not None:

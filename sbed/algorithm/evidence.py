@@ -1,0 +1,129 @@
+"""What a reader should know of the evidence: whether it fits the prior, and what each piece did to pf."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any
+
+import torch
+from torch import Tensor
+
+from sbed.belief.belief import Belief
+from sbed.belief.parameters import Parameters
+from sbed.belief.posterior import posterior
+from sbed.estimate.estimate import Estimate, Estimator, SamplerStart
+from sbed.numerics.linalg import TINY
+from sbed.numerics.sampling import FLOAT, generator
+from sbed.problem.evidence import Evidence, Instrument, Reading
+
+UNLIKELY = 1e-3  # sound evidence draws a warning about this rarely
+DRAWS = 512  # of the parameters, for the chance of a reading
+INFORMED = (0.1, 0.5)  # shares of a direction's variance removed: from which it counts, and the least it counts as
+MOST_STEPS = 6  # for each of which pf is estimated again
+EXTREMES = 8  # of a long table's values, the highest and the lowest that are looked at
+
+
+def tail_chances(parameters: Parameters, instrument: Instrument, readings: Sequence[Reading]) -> Tensor:
+    """Of each bound or `none`; for a value, of one as far out on its side."""
+    z, log_weights = parameters.density.sample(DRAWS)
+    sides = [
+        [reading._replace(relation=side) if reading.relation == "=" else reading for reading in readings]
+        for side in (">", "<")
+    ]
+    chances = parameters.measurement(instrument).chances(parameters.model.parameters(z), [*sides[0], *sides[1]])
+    return (log_weights.softmax(0) @ chances).view(2, -1).amin(0)
+
+
+def conflicts(parameters: Parameters) -> Iterator[str]:
+    """Evidence may draw the parameters far into their priors' tails, or fit no value of them."""
+    if not parameters.evidence:
+        return
+    check = "Check it and its unit, and whether the priors are too narrow: the answer rests on their tails."
+    if name := _shifted(parameters):
+        chance, seen = _least_likely(
+            replace(Parameters.prior(parameters.model), solvers=parameters.solvers), parameters.evidence
+        )
+        yield (
+            f"The prior can hardly explain the evidence, which moves {name} far into its tail."
+            f" The least expected piece is {seen.origin} ({seen.describe()}). {check}"
+        )
+        return
+    chance, seen = _least_likely(parameters, parameters.evidence)
+    if chance < UNLIKELY:
+        yield (
+            f"The model can hardly explain {seen.origin} ({seen.describe()}): even given all the evidence, its chance"
+            f" is {f'about {chance:.1g}' if chance > 1e-12 else 'next to nothing'}. Check it, its unit and its noise."
+        )
+
+
+def _shifted(parameters: Parameters) -> str | None:
+    """The parameter that moved most, if the move is unlikely: were all normal, the mean of z would be N(0, I - Σ)."""
+    z = parameters.draw(DRAWS, generator("shift"))[1]
+    removed, axes = torch.linalg.eigh(torch.eye(parameters.count, dtype=FLOAT) - torch.atleast_2d(z.T.cov()))
+    distance = ((z.mean(0) @ axes).square() / removed.clamp_min(INFORMED[1])).sum()
+    directions = (removed > INFORMED[0]).sum().clamp_min(1).to(FLOAT)
+    if torch.special.gammaincc(directions / 2, distance / 2) >= UNLIKELY:
+        return None
+    return list(parameters.model.problem.parameters)[int(z.mean(0).abs().argmax())]
+
+
+def _least_likely(parameters: Parameters, evidence: Sequence[Evidence]) -> tuple[float, Evidence]:
+    groups: dict[Instrument, dict[Reading, Evidence]] = {}
+    times, trials = Counter[tuple[Instrument, Reading]](), Counter[Instrument]()
+    for seen in evidence:
+        groups.setdefault(seen.instrument, {}).setdefault(seen.reading, seen)
+        times[seen.instrument, seen.reading] += seen.times
+        trials[seen.instrument] += seen.times
+    found = []
+    for instrument, pieces in groups.items():
+        ordered = sorted(pieces)
+        readings = list(dict.fromkeys([*ordered[:EXTREMES], *ordered[-EXTREMES:]]))
+        is_pinned = not parameters.measurement(instrument).is_repeatable and any(r.relation == "=" for r in readings)
+        for reading, chance in zip(readings, tail_chances(parameters, instrument, readings).tolist(), strict=True):
+            chance = 1.0 if is_pinned and parameters.evidence else chance  # it is what it was read to be
+            found.append((_so_often(chance, times[instrument, reading], trials[instrument]), pieces[reading]))
+    return min(found, key=lambda pair: pair[0])
+
+
+def _so_often(chance: float, times: int, trials: int) -> float:
+    """Chernoff's bound on the chance that an event happens this often in so many trials."""
+    share = times / trials
+    if share <= chance:
+        return 1.0
+    rest = (1 - share) * math.log((1 - share) / (1 - chance)) if share < 1 else 0.0
+    return math.exp(-trials * (share * math.log(share / max(chance, TINY)) + rest))
+
+
+def effects(estimator: Estimator, belief: Belief, estimate: Estimate, seed: int) -> list[dict[str, Any]]:
+    """pf's mean under the prior, and as the evidence comes in. All rest on the present surrogates."""
+    steps = _steps(belief.parameters.evidence)
+    rows: list[dict[str, Any]] = []
+    for count in range(len(steps) + 1 if steps else 0):
+        pf = estimate.draws.pf.mean
+        if count < len(steps):
+            earlier = replace(
+                belief, parameters=posterior(belief, [seen for step in steps[:count] for seen in step], seed)
+            )
+            joint, rng = earlier.integrated, generator(seed, "effects")
+            found = estimator.estimate(joint, SamplerStart(), rng)
+            pf = (found if belief.surrogates else estimator.refine(joint, found, rng)).draws.pf.mean
+        rows.append({"evidence": _label(steps[count - 1]) if count else None, "pf": pf})
+    return rows
+
+
+def _steps(evidence: Sequence[Evidence]) -> list[list[Evidence]]:
+    """One for each piece, table or decision; neighbours are joined where that gives too many."""
+    groups: dict[str, list[Evidence]] = {}
+    for seen in evidence:
+        groups.setdefault(seen.group, []).append(seen)
+    steps = list(groups.values())
+    size = max(math.ceil(len(steps) / MOST_STEPS), 1)
+    return [[seen for step in steps[start : start + size] for seen in step] for start in range(0, len(steps), size)]
+
+
+def _label(step: Sequence[Evidence]) -> str:
+    first, last = step[0], step[-1]
+    if len(step) == 1:
+        return f"{first.group}: {first.describe()}" if first.experiment else first.describe()
+    return f"{first.group if first.group == last.group else f'{first.group} to {last.group}'}: {len(step)} results"

@@ -1,0 +1,110 @@
+"""The law of a measured value y(u) over fresh draws u, by line sampling.
+
+M parallel lines run along the direction in which y changes most, each with G points t. Where y crosses a reading the
+chance and the density along a line are closed forms, so they stay accurate far into the tails. Q values of the
+parameters are taken at once: y is (Q, M, G).
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import torch
+from torch import Tensor
+
+from sbed.model.tensors import ndtr
+from sbed.numerics.linalg import TINY, normal_density
+from sbed.numerics.sampling import FLOAT, even_normal, generator
+
+STEP, REACH = 0.4, 8.0  # in normal scores; a cubic through such points finds a crossing to about 0.001
+POINTS = 2 * round(REACH / STEP) + 1
+WIDENING = 0.6  # of the lines' scatter in one dimension, so that some meet a second way of crossing
+RESOLVED = 0.7  # noise wider than this many steps of y is integrated by the trapezoid rule, to 1e-4
+
+
+class Crossings(NamedTuple):
+    line: Tensor  # (C,) among the Q × M
+    cell: Tensor  # (C,) the point before it
+    t: Tensor  # (C,)
+    slope: Tensor  # (C,) dy/dt
+
+
+@dataclass(frozen=True)
+class Lines:
+    u: Tensor  # (M, G, D)
+    t: Tensor  # (M, G)
+    shares: Tensor  # (M,)
+    is_continuous: bool  # otherwise y may move in steps, and has no slope to go by
+
+    @staticmethod
+    def along(direction: Tensor, count: int, is_continuous: bool) -> "Lines":
+        """The lines' points are staggered, so that together they also resolve a step."""
+        dimension = len(direction)
+        basis = torch.linalg.qr(torch.cat([direction[:, None], torch.eye(dimension, dtype=FLOAT)], 1)).Q
+        width = 1 + WIDENING / max(dimension - 1, 1) ** 0.5
+        across = width * even_normal(generator("lines"), count, dimension - 1)
+        shares = (-0.5 * (1 - width**-2) * across.square().sum(1)).softmax(0)
+        stagger = ((torch.arange(count, dtype=FLOAT) + 0.5) / count - 0.5) * STEP
+        t = torch.linspace(-REACH, REACH, POINTS, dtype=FLOAT) + stagger[:, None]
+        return Lines(t[..., None] * basis[:, 0] + (across @ basis[:, 1:].T)[:, None], t, shares, is_continuous)
+
+    @cached_property
+    def weights(self) -> Tensor:
+        """(M, G), summing to one along each line."""
+        return (-0.5 * self.t.square()).softmax(1)
+
+    def mean(self, f: Tensor) -> Tensor:
+        """Of a smooth f (Q, M, G)."""
+        return f.flatten(1) @ (self.weights * self.shares[:, None]).flatten()
+
+    def likelihood(self, y: Tensor, value: float, side: int, noise: float, found: Tensor | None) -> Tensor:
+        """(Q,) the density of y + noise at the value if `side` is 0; else the chance that it lies on that side.
+
+        `found` (Q, M, G) is the chance that anything is seen at all.
+        """
+        gap = (y - value if side >= 0 else value - y).flatten(0, 1)
+        beyond = gap >= 0 if side < 0 else gap > 0  # as in a limit state, equality counts as below
+        at = self._crossings(gap, beyond)
+        blur = (1 + (noise / at.slope).square()).sqrt()  # noise adds to the unit variance of t
+        along = gap.new_zeros(len(gap))
+        if side:  # from the middle outwards, so that no small chance is a difference of large ones
+            outward = 2 * (at.cell >= POINTS // 2).to(FLOAT) - 1
+            along += beyond[:, POINTS // 2]
+            along.index_add_(0, at.line, outward * at.slope.sign() * ndtr(-outward * at.t / blur))
+        else:
+            along.index_add_(0, at.line, normal_density(at.t / blur) / (blur * at.slope.abs()))
+        seen = None if found is None else found.flatten(0, 1)
+        if seen is not None:
+            along = along * self._share_found(gap, side, at, seen)
+        if noise:
+            rows = torch.ones(len(gap), dtype=torch.bool)
+            rows[at.line[(noise < RESOLVED * STEP * at.slope.abs()) & self.is_continuous]] = False
+            fit = _kernel(gap[rows], side, noise) * self.weights[rows.nonzero()[:, 0] % len(self.t)]
+            along[rows] = (fit if seen is None else fit * seen[rows]).nansum(1)
+        return along.clamp_min(0.0).view(len(y), -1) @ self.shares
+
+    def _crossings(self, gap: Tensor, beyond: Tensor) -> Crossings:
+        """Each by the monotone cubic of t in y, whose end slopes are harmonic means of those of y in t."""
+        line, cell = (beyond[:, 1:] != beyond[:, :-1]).nonzero().unbind(1)
+        around = gap[line[:, None], (cell[:, None] + torch.arange(-1, 3)).clamp(0, POINTS - 1)]
+        defined = around[:, 1:3].isfinite().all(1)
+        rises = around.diff(dim=1)
+        rise = torch.where(defined, rises[:, 1], (0.5 - beyond[line, cell].to(FLOAT)) / TINY)
+        ratios = (rise[:, None] / rises[:, ::2]).nan_to_num(1.0, 1.0, 1.0)
+        start, end = torch.where(ratios > 0, (1 + ratios) / 2, 1.0).clamp_max(2.0).unbind(1)
+        s = torch.where(defined, -around[:, 1] / rise, 0.5)
+        share = s + s * (1 - s) * ((start - 1) * (1 - s) - (end - 1) * s)
+        pace = 1 + (start - 1) * (1 - s) * (1 - 3 * s) + (end - 1) * s * (3 * s - 2)
+        return Crossings(line, cell, self.t[line % len(self.t), cell] + STEP * share, rise / (STEP * pace))
+
+    def _share_found(self, gap: Tensor, side: int, at: Crossings, found: Tensor) -> Tensor:
+        """The mean chance of detection on each line, where the reading puts y."""
+        mass = (gap > 0) * self.weights.repeat(len(gap) // len(self.t), 1) if side else torch.zeros_like(gap)
+        for cell in (at.cell, at.cell + 1) if not side else ():
+            nearness = gap[at.line, cell].abs().clamp_min(TINY).reciprocal().nan_to_num(0.0)
+            mass.index_put_((at.line, cell), nearness, accumulate=True)
+        return (mass * found).nansum(1) / mass.sum(1).clamp_min(TINY)
+
+
+def _kernel(gap: Tensor, side: int, noise: float) -> Tensor:
+    return ndtr(gap / noise) if side else normal_density(gap / noise) / noise

@@ -1,0 +1,108 @@
+"""Tests that are chosen for what they do to the answer: the verdict on a target, or the choice to keep or repair.
+
+One test often seems worthless where five are not. So whole series are valued, the best one's first test is made, and
+the rest are planned again once its result is in.
+"""
+
+import math
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import NamedTuple
+
+from torch import Tensor
+
+from sbed.belief.belief import Belief
+from sbed.design.budget import Budget, cost_of
+from sbed.design.levels import around, levels
+from sbed.design.preposterior import Aim, LeastCost, Verdict, futures
+from sbed.design.progress import Progress
+from sbed.estimate.estimate import Estimate
+from sbed.estimate.scenarios import Scenarios, scenarios
+from sbed.problem.records import Choice
+from sbed.problem.types import Decision
+
+REPEATS = (1, 2, 4, 8, 16, 32, 64)  # the lengths of the series that are tried
+LEVELS, FINER_LEVELS, NARROWINGS = 16, 4, 3  # of the search for a level, which ends within 1% of the range
+MARGIN = 1.15  # on pf, for the error of the table on which tests are valued
+
+
+class Test(NamedTuple):
+    choice: Choice
+    cost: float
+    outcomes: Tensor  # (K, O) each one's chance in each scenario
+    is_repeatable: bool
+
+
+class Plan(NamedTuple):
+    merit: float
+    series: tuple[tuple[Test, int], ...]  # each test and how often it is made
+
+
+def plan_tests(belief: Belief, estimate: Estimate, budget: Budget, progress: Progress) -> list[Choice]:
+    """The best series that can be paid for, in the order of making; empty if none is worth its price."""
+    stop = belief.problem.stop
+    decisions = [decision for decision in belief.problem.decisions.values() if decision.measure]
+    if not decisions or estimate.joint is None or estimate.has_collapsed or not budget.experiments:
+        return []
+    aim: Aim
+    if stop.consequences:
+        aim = LeastCost(stop.consequences)
+    elif stop.target is None:
+        return []
+    elif stop.basis == "predictive":
+        error = NormalDist().inv_cdf(stop.confidence) * min(estimate.draws.quantity.cov, stop.cov)
+        aim = Verdict(stop.target, None, MARGIN * math.exp(error))
+    else:
+        aim = Verdict(stop.target, stop.confidence, MARGIN)
+    search = Search(belief, scenarios(belief, estimate, progress.rng("scenarios")), aim, budget, progress)
+    alone = [plan for decision in decisions if (plan := search.of_decision(decision))]
+    # Where several parameters are uncertain, a test of one may pay only beside a test of another.
+    tests = sorted((plan.series[0][0] for plan in alone), key=lambda test: test.cost)
+    together = search.of_tests(tests, max(plan.merit for plan in alone)) if len(tests) > 1 else None
+    best = max(filter(None, [*alone, together]), key=lambda plan: plan.merit, default=None)
+    return [test.choice for test, times in best.series for _ in range(times)] if best and best.merit > 0 else []
+
+
+@dataclass(frozen=True)
+class Search:
+    belief: Belief
+    table: Scenarios
+    aim: Aim
+    budget: Budget
+    progress: Progress
+
+    def of_decision(self, decision: Decision) -> Plan | None:
+        """Its best level, and number of repeats."""
+        best, box, count = None, decision.at, LEVELS
+        for _ in range(1 + NARROWINGS * any(low < high for low, high in box)):
+            for choice in levels(decision, count, box):
+                plan = self.of_tests([self._test(decision, choice)], best.merit if best else 0.0)
+                best = plan if plan and (best is None or plan.merit > best.merit) else best
+            if best is None:
+                break
+            box, count = around(decision, best.series[0][0].choice, count, box), FINER_LEVELS
+        return best
+
+    def of_tests(self, tests: list[Test], to_beat: float) -> Plan | None:
+        """The best number of rounds, in each of which the tests are made for about the same money each."""
+        best, dearest = None, max(test.cost for test in tests)
+        for rounds in REPEATS if any(test.is_repeatable for test in tests) else (1,):
+            wanted = (
+                min(rounds * round(dearest / test.cost), REPEATS[-1]) if test.is_repeatable else 1 for test in tests
+            )
+            series = tuple(zip(tests, wanted, strict=True))
+            cost = sum(test.cost * times for test, times in series)
+            if not self.budget.pays(cost) or sum(times for _, times in series) > self.budget.experiments:
+                break
+            if best and cost > self.aim.highest_cost(self.table, max(to_beat, best.merit, 0.0)):
+                break
+            # Every series meets the same luck, so that chance does not choose among them.
+            after = futures(self.table, [(test.outcomes, times) for test, times in series], self.progress.rng("series"))
+            plan = Plan(self.aim.merit(self.table, after, cost), series)
+            best = plan if best is None or plan.merit > best.merit else best
+        return best
+
+    def _test(self, decision: Decision, choice: Choice) -> Test:
+        measurement = self.belief.parameters.measurement(decision.instrument(choice.inputs))
+        outcomes = measurement.outcomes(self.table.parameters, decision.sees)
+        return Test(choice, cost_of(self.belief.problem, choice), outcomes, measurement.is_repeatable)
