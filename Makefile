@@ -1,18 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
+JOBS ?= 2
+ONE_THREAD := OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: run test lint bench install
+.PHONY: run test lowest lint bench install
 
 run: install
 	$(BIN)/sbed run problems/pipeline.yaml --out runs/pipeline
 
 test: install
-	OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 $(TESTS)
+	$(ONE_THREAD) $(BIN)/pytest -n $(JOBS) $(TESTS)
+
+# The tests with every dependency at its lower bound. The oldest releases have wheels for Python 3.11 alone.
+lowest: .venv-lowest/installed
+	$(ONE_THREAD) .venv-lowest/bin/pytest -n $(JOBS) $(TESTS)
 
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 
 bench: install
 	$(BIN)/python benchmarks/peers.py $(BENCH)
@@ -22,4 +29,10 @@ install: .venv/installed
 .venv/installed: pyproject.toml constraints.txt
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[dev]"
+	touch $@
+
+.venv-lowest/installed: pyproject.toml .ci/lowest.py
+	test -x .venv-lowest/bin/python || $(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python .ci/lowest.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/python -m pip install --quiet -c .venv-lowest/constraints.txt -e ".[dev]"
 	touch $@

@@ -1,6 +1,9 @@
 """Helpers that tests share: small specs, and the command line in this process or in one of its own."""
 
 import json
+import os
+import shlex
+import signal
 import subprocess
 import sys
 import time
@@ -15,6 +18,7 @@ from sbed.cli.main import cli as commands
 ROOT = Path(__file__).parent.parent
 PROBLEMS = ROOT / "problems"
 SBED = [sys.executable, "-m", "sbed"]
+ON_WINDOWS = sys.platform == "win32"
 NORMAL = {"dist": "normal", "mean": 0, "std": 1}
 MARGIN_PF = 2.2750e-2  # of 2 - x
 CURVE = "2.5 - (x + y) / 2**0.5 + 0.1 * (x - y)**2"
@@ -47,7 +51,7 @@ def script(folder, body, name="solver.py"):
     """A command that runs `body` with the input `x` and the spec's folder `home` at hand."""
     folder.mkdir(parents=True, exist_ok=True)
     head = "import os, sys, time\nfrom pathlib import Path\nx, home = float(sys.argv[1]), Path(__file__).parent\n"
-    (folder / name).write_text(head + body)
+    (folder / name).write_text(head + body, encoding="utf-8")
     return {"command": [sys.executable, "-S", f"{{spec_dir}}/{name}", "{x}"]}
 
 
@@ -62,7 +66,33 @@ def process(*arguments, **options):
 
 def launch(*arguments, **options):
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-    return subprocess.Popen([*SBED, *map(str, arguments)], start_new_session=True, **pipes, **options)
+    if ON_WINDOWS:
+        apart = {"creationflags": subprocess.CREATE_NO_WINDOW}
+    else:  # a shell that runs the tests in the background has them ignore SIGINT, and nohup SIGHUP
+        apart = {"start_new_session": True, "preexec_fn": _heed_signals}
+    return subprocess.Popen([*SBED, *map(str, arguments)], **pipes, **apart | options)
+
+
+def _heed_signals():
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
+
+def press_ctrl_c(running):
+    """To all that shares the terminal or console of a launched command."""
+    if not ON_WINDOWS:
+        return os.killpg(running.pid, signal.SIGINT)
+    presser = (
+        "from ctypes import windll; k = windll.kernel32; k.FreeConsole();"
+        f" assert k.AttachConsole({running.pid}) and k.SetConsoleCtrlHandler(None, True);"
+        " assert k.GenerateConsoleCtrlEvent(0, 0)"
+    )
+    subprocess.run([sys.executable, "-c", presser], check=True)
+
+
+def typed(command):
+    """The arguments that this system's shell makes of a line of advice."""
+    return shlex.split(command.replace("\\", "\\\\") if ON_WINDOWS else command)
 
 
 def wait_for(condition, seconds=90):

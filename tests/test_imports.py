@@ -11,9 +11,9 @@ ROOT = Path(__file__).parent.parent
 PACKAGE = ROOT / "sbed"
 # A part may import only those after it.
 LAYERS = ["cli", "api", "report", "studies", "lifecycle", "algorithm", "experiments", "store"]
-LAYERS += ["design", "estimate", "belief", "model", "spec", "problem", "numerics"]
+LAYERS += ["design", "estimate", "belief", "model", "spec", "problem", "numerics", "system"]
 NUMERICAL = {"algorithm", "design", "estimate", "belief", "model", "numerics"}
-LIGHT = {"report", "experiments", "store", "spec", "problem"}
+LIGHT = {"report", "experiments", "store", "spec", "problem", "system"}
 HEAVY_LIBRARIES = {"torch", "gpytorch", "linear_operator"}
 
 

@@ -1,6 +1,5 @@
 """Results that pass through a person's hands: `ask`, `tell` and `export`."""
 
-import shlex
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +10,7 @@ import sbed
 from sbed.cli import options
 from sbed.cli.output import print_json, printable_lines, put_table
 from sbed.cli.run_commands import carry_out
+from sbed.system import this_system
 
 
 @click.command()
@@ -44,6 +44,8 @@ def ask(folder: Path, as_json: bool, as_csv: bool, out: Path | None) -> None:
 
 
 def _request_text(request: Mapping[str, Any], folder: Path) -> str:
+    from sbed.store.files import as_argument
+
     units, outputs = request["units"], request["outputs"]
     lines = [f"Experiment {request['id']}: {request['decision']}, at a cost of {request['cost']:g}"]
     lines += [f"  {request['description']}"] if request["description"] else []
@@ -56,10 +58,10 @@ def _request_text(request: Mapping[str, Any], folder: Path) -> str:
         subject = "the inspection" if "detection" in request else "the structure"
         lines.append(f"  The chance that {subject} {event} is {100 * request['chance_to_fail']:.2g}%.")
     if request.get("sees") == "sign":
-        wanted, values = f"the sign of {outputs[0]}", "'>0' or '<0'"
+        wanted, values = f"the sign of {outputs[0]}", " or ".join(map(this_system.quote, (">0", "<0")))
     elif "detection" in request:
         values = "VALUE or none"
-    command = f"sbed tell {shlex.quote(str(folder))} {request['id']} {values}"
+    command = f"sbed tell {as_argument(folder)} {request['id']} {values}"
     return "\n".join([*lines, f"  Find {wanted}{noise}. Then: {command}"])
 
 

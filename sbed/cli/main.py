@@ -13,6 +13,7 @@ from typing import Any
 import click
 
 import sbed
+from sbed.system import this_system
 
 COMMANDS = {
     "init": "spec_commands",
@@ -27,10 +28,6 @@ COMMANDS = {
     "study": "study_command",
     "schema": "spec_commands",
 }
-
-
-class Terminated(KeyboardInterrupt):
-    """SIGTERM, which ends solvers as Ctrl-C does."""
 
 
 class Commands(click.Group):
@@ -49,8 +46,9 @@ class Commands(click.Group):
         except (click.ClickException, click.exceptions.Exit, click.Abort, BrokenPipeError):
             raise
         except KeyboardInterrupt as interrupt:
-            click.echo("\nInterrupted. Finished experiments are kept; repeat the command to continue.", err=True)
-            ctx.exit(128 + (signal.SIGTERM if isinstance(interrupt, Terminated) else signal.SIGINT))
+            with suppress(OSError):  # the terminal may be gone
+                click.echo("\nInterrupted. Finished experiments are kept; repeat the command to continue.", err=True)
+            ctx.exit(128 + next((number for number in interrupt.args if isinstance(number, int)), signal.SIGINT))
         except Exception as fault:
             from sbed.cli.faults import report_fault
 
@@ -78,11 +76,15 @@ def main() -> None:
     """The process's entry point. Process-wide settings belong here, not in the library."""
     code: list[int] = []
     atexit.register(_exit_quickly, code)  # the first to be registered runs last
-    signal.signal(signal.SIGTERM, _terminate)
+    for number in this_system.STOP_SIGNALS:
+        signal.signal(number, _terminate)
+    for number in this_system.HANGUP_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, _hang_up)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
-    from sbed.experiments.processes.control import tune_this_process
+    from sbed.experiments.processes.environment import tune_this_process
 
     tune_this_process()
     try:
@@ -93,8 +95,17 @@ def main() -> None:
         raise
 
 
-def _terminate(*_: object) -> None:
-    raise Terminated
+def _terminate(number: int, _: object) -> None:
+    raise KeyboardInterrupt(number)
+
+
+def _hang_up(number: int, _: object) -> None:
+    from sbed.experiments.job import Hangup
+
+    signal.signal(number, signal.SIG_IGN)  # the terminal and the shell each send one
+    with open(os.devnull, "wb") as nothing:  # writing to the terminal would now fail
+        os.dup2(nothing.fileno(), 2)
+    raise Hangup(number)
 
 
 def _exit_quickly(code: list[int]) -> None:

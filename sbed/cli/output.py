@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from sbed.system import this_system
+
 if TYPE_CHECKING:
     from rich.console import Console
 
@@ -68,5 +70,4 @@ def stdout_reserved() -> Iterator[None]:
 
 def _flush_all(stream: Any) -> None:
     stream.flush()
-    if "ctypes" in sys.modules:  # C's own buffer would otherwise come out at exit, after the answer
-        sys.modules["ctypes"].CDLL(None).fflush(None)
+    this_system.flush_c_streams()  # C's own buffer would otherwise come out at exit, after the answer

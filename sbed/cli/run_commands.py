@@ -70,6 +70,7 @@ def carry_out(
 ) -> None:
     """Show progress while the action runs, print its answer, and exit with its status's code."""
     from sbed.cli.progress import describe, progress_line
+    from sbed.store.files import as_argument
 
     with progress_line(quiet) as show:
         finished = action(lambda result: show(describe(result)))
@@ -77,7 +78,8 @@ def carry_out(
     if as_json:
         print_json(result)
         if result["status"] == Status.WAITING and not quiet:
-            click.echo(f"{result['reason']} See `sbed ask {finished.folder}`, then use `sbed tell`.", err=True)
+            ask = f"sbed ask {as_argument(finished.folder)}"
+            click.echo(f"{result['reason']} See `{ask}`, then use `sbed tell`.", err=True)
         for warning in result["warnings"]:
             click.echo(f"Warning: {printable_lines(warning)}", err=True)
     elif result["status"] != Status.SOLVER_FAILED:

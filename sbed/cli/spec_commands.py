@@ -76,7 +76,9 @@ def init(example: str | None, out: Path, list_only: bool) -> None:
             b"# Failure is limit_state <= 0. `sbed init starter` writes a spec that explains each part.\n" + content
         )
     _write_new({spec: content} | {spec.parent / file.name: file.read_bytes() for file in chosen.companions})
-    click.echo(f"Next: `sbed check {spec}`, then `sbed run {spec}`.")
+    from sbed.store.files import as_argument
+
+    click.echo(f"Next: `sbed check {as_argument(spec)}`, then `sbed run {as_argument(spec)}`.")
 
 
 def _write_new(files: dict[Path, bytes]) -> None:

@@ -2,7 +2,6 @@
 
 import math
 import os
-import shlex
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -15,6 +14,7 @@ import click
 from sbed.cli import options
 from sbed.cli.output import print_json, printable_lines, stdout_reserved
 from sbed.problem.errors import quoted, suggestion
+from sbed.system import this_system
 
 if TYPE_CHECKING:
     from sbed.experiments.trial import Trial
@@ -137,7 +137,7 @@ def _describe(problem: "Problem", report: dict[str, Any]) -> Iterator[str]:
         only_json = " (no placeholder; only in input.json)" * (name in report["without_placeholder"])
         yield f"  Input    {quantity(name, value)}{only_json}"
     if report["command"]:
-        yield f"  Command  {shlex.join(report['command'])}"
+        yield f"  Command  {' '.join(map(this_system.quote, report['command']))}"
     places = [f"{line['file']}:{line['line']}" for line in report["filled"]]
     for place, line in zip(places, report["filled"], strict=True):
         yield f"  Filled   {place:{max(map(len, places))}} |{line['text'][:200]}"

@@ -20,6 +20,10 @@ class SolverError(Exception):
     exit_code = 1
 
 
+class Hangup(KeyboardInterrupt):
+    """The terminal has gone. Nobody asked for solvers to end, so they go on, for the next run to adopt."""
+
+
 class Failed(Exception):
     """This experiment failed; the text says how."""
 

@@ -4,17 +4,18 @@ import logging
 import multiprocessing
 import uuid
 from collections.abc import Callable, Mapping
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 
-from sbed.experiments.cluster import cluster, result_of
-from sbed.experiments.job import WORK, Failed, Job, Outcome, as_seen
+from sbed.experiments.cluster import check_mark, cluster
+from sbed.experiments.job import WORK, Failed, Hangup, Job, Outcome, as_seen
 from sbed.experiments.pricing import cost_of, noise_of
-from sbed.experiments.processes.supervision import cancel, is_running
-from sbed.experiments.processes.worker import Worker, run_once
+from sbed.experiments.processes.supervision import cancel
+from sbed.experiments.processes.waiting import first_done
+from sbed.experiments.processes.worker import CANCEL_SECONDS, Worker, close, run_once
 from sbed.experiments.runners.function import Solver, run_callable
 from sbed.experiments.runners.instant import run_instant
 from sbed.problem.records import Choice, Observation
@@ -22,6 +23,7 @@ from sbed.problem.runners import CommandRun, PythonFunction
 from sbed.problem.types import Problem
 from sbed.store.errors import writing
 from sbed.store.files import write_text
+from sbed.store.lock import is_held
 
 MOST_WORKERS = 1024
 log = logging.getLogger("sbed")
@@ -34,6 +36,7 @@ class Resources:
     workers: int | None = None  # None is one, or as many as the cluster has
     scheduler: str | None = None
     solvers: Mapping[str, Solver] = field(default_factory=dict)  # by decision, in place of its `run`
+    mark: Path | None = None  # of the cluster, for a study's run on one of its workers
 
 
 class Lab(ExitStack):
@@ -43,7 +46,8 @@ class Lab(ExitStack):
         super().__init__()
         self._problem, self._seed, self._folder, self._resources = problem, seed, folder.resolve(), resources
         self._capacity = resources.workers or (float("inf") if resources.scheduler else 1)
-        self._pool: Executor | None = self.enter_context(cluster(resources.scheduler)) if resources.scheduler else None
+        self._cluster = self.enter_context(cluster(resources.scheduler, folder)) if resources.scheduler else None
+        self._threads: ThreadPoolExecutor | None = None
         self._choices: dict[int, Choice] = {}  # all that has been started and not collected
         self._inline: dict[int, Callable[[], Outcome]] = {}
         self._running: dict[Future[Outcome], Job] = {}
@@ -93,18 +97,19 @@ class Lab(ExitStack):
 
     def collect(self, *, block: bool) -> tuple[Observation, Outcome] | None:
         """One finished experiment and all that its runner said. Without `block`, only one that has already ended."""
+        self._check_mark()
         if block and self._inline:
             number = next(iter(self._inline))
             outcome = self._inline.pop(number)()
         else:
-            done = wait(self._running, None if block else 0, FIRST_COMPLETED).done
+            done = first_done(self._running, self._watch) if block else set(filter(Future.done, self._running))
             if not done:
                 return None
             future = min(done, key=lambda future: self._running[future].id)
             number = self._running.pop(future).id
             if number in self._busy:
                 self._idle.append(self._busy.pop(number))
-            outcome = result_of(future)
+            outcome = self._cluster.result(future) if self._cluster else future.result()
         choice = self._choices.pop(number)
         cost, noise = cost_of(self._problem, choice), noise_of(self._problem, choice)
         seen = choice if outcome.inputs is None else replace(choice, inputs=outcome.inputs)
@@ -114,6 +119,15 @@ class Lab(ExitStack):
             results, error = {}, str(failure)
         return Observation.of(number, seen, results, cost, noise, error), outcome
 
+    def _watch(self) -> None:
+        self._check_mark()
+        if self._cluster:
+            self._cluster.watch()
+
+    def _check_mark(self) -> None:
+        if self._resources.mark:
+            check_mark(self._resources.mark)
+
     def _job(self, number: int, choice: Choice, retried: int) -> Job:
         job = Job.of(self._problem, number, choice, self._folder)
         is_one_of_many_runs = multiprocessing.parent_process() is not None  # as in a study with workers
@@ -122,35 +136,41 @@ class Lab(ExitStack):
 
     def _submit(self, job: Job, solver: Solver | None) -> Future[Outcome]:
         if solver is not None:
-            if self._pool is None:
-                self._pool = ThreadPoolExecutor(self._resources.workers)
-                self.callback(self._pool.shutdown, wait=False)
-            return self._pool.submit(run_callable, job, solver)
+            if self._cluster:
+                return self._cluster.submit(run_callable, job, solver)
+            if self._threads is None:
+                self._threads = ThreadPoolExecutor(self._resources.workers)
+                self.callback(self._threads.shutdown, wait=False)
+            return self._threads.submit(run_callable, job, solver)
         with writing(job.state("lock").parent):
             job.state("lock").parent.mkdir(exist_ok=True)
             job.state("cancel").unlink(missing_ok=True)
-        if is_running(job):
+        if is_held(job.state("lock")):
             log.info("Experiment %d is still running from before; waiting for it. Ctrl-C ends it.", job.id)
-        if self._pool and self._resources.scheduler:
-            return self._pool.submit(run_once, job)
+        if self._cluster:
+            return self._cluster.submit(run_once, job)
         worker = self._busy[job.id] = self._idle.pop() if self._idle else Worker()
         return worker.submit(job)
 
     def __exit__(self, kind: object, fault: BaseException | None, trace: object) -> None:
-        for future, job in self._running.items():
-            worker = self._busy.get(job.id)
-            if isinstance(fault, Exception):
-                log.warning("Experiment %d is left running; repeat the command to take up its result.", job.id)
-                if worker:
-                    future.add_done_callback(partial(_close, worker))
+        self.callback(close, self._idle)
+        try:
+            if isinstance(fault, Exception | Hangup):
+                self._leave_running()
             else:
-                cancel(job)
-                if worker:
-                    worker.close(busy=True)
-        for worker in self._idle:
-            worker.close()
-        super().__exit__(None, None, None)
+                for job in self._running.values():
+                    cancel(job)
+                close(self._busy.values(), CANCEL_SECONDS)
+        finally:
+            super().__exit__(None, None, None)
+
+    def _leave_running(self) -> None:
+        for future, job in self._running.items():
+            if job.id in self._busy or is_held(job.state("lock")):
+                log.warning("Experiment %d is left running; repeat the command to take up its result.", job.id)
+            if job.id in self._busy:
+                future.add_done_callback(partial(_close, self._busy[job.id]))
 
 
 def _close(worker: Worker, _: Future[Outcome]) -> None:
-    worker.close()
+    close([worker])

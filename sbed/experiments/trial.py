@@ -7,7 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from sbed.experiments.job import WORK, Job, Outcome, input_bounds
-from sbed.experiments.processes.worker import Worker
+from sbed.experiments.processes.supervision import cancel
+from sbed.experiments.processes.waiting import first_done
+from sbed.experiments.processes.worker import CANCEL_SECONDS, Worker, close
 from sbed.experiments.runners.deck import Deck
 from sbed.experiments.runners.instant import known_value, run_instant
 from sbed.problem.errors import listed
@@ -86,9 +88,13 @@ def _try_one(problem: Problem, number: int, choice: Choice, folder: Path) -> Tri
     deck = Deck(job, decision.run) if isinstance(decision.run, CommandRun) else None
     with writing(folder):
         (folder / WORK).mkdir(parents=True, exist_ok=True)
-    worker, outcome = Worker(), None
+    worker = Worker()
     try:
-        outcome = worker.submit(job).result()
+        outcome = first_done([worker.submit(job)]).pop().result()
+    except KeyboardInterrupt:
+        cancel(job)
+        close([worker], CANCEL_SECONDS)
+        raise
     finally:
-        worker.close(busy=outcome is None)
+        close([worker])
     return Trial(decision, outcome, outcome.inputs or job.inputs, job.folder, deck)

@@ -12,6 +12,8 @@ from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import sbed
+from sbed.experiments.processes.environment import setting_own_variables
+from sbed.lifecycle.memory import check_memory, naming_lack_of_memory
 from sbed.problem.records import Observation
 from sbed.store.errors import Refused
 from sbed.store.files import as_argument, read_json, to_json
@@ -32,7 +34,8 @@ def load_stepper() -> "type[Analysis]":
     if pause:
         gc.disable()
     try:
-        from sbed.algorithm.analysis import Analysis
+        with setting_own_variables():
+            from sbed.algorithm.analysis import Analysis
     finally:
         if pause:
             gc.freeze()
@@ -43,7 +46,8 @@ def load_stepper() -> "type[Analysis]":
 @lru_cache(maxsize=1)
 def _thread_pools(loaded_modules: int) -> Any:
     """Finding them takes milliseconds, so it is done again only when an import may have brought another."""
-    from threadpoolctl import ThreadpoolController
+    with setting_own_variables():
+        from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
 
@@ -88,6 +92,7 @@ class Controller:
 
     @cached_property
     def _analysis(self) -> "Analysis":
+        check_memory(self._store.problem)
         return load_stepper()(self._store.problem)
 
     @contextmanager
@@ -101,7 +106,7 @@ class Controller:
         threads = torch.get_num_threads()
         torch.set_num_threads(1)
         try:
-            with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
+            with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"), naming_lack_of_memory():
                 yield self._analysis
         except ImpossibleDataError as fault:
             remedy = "Fix: correct it, give it a `noise`, or widen the priors"

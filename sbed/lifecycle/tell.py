@@ -17,6 +17,7 @@ from sbed.store.errors import Refused
 from sbed.store.files import as_argument
 from sbed.store.slips import correcting_command
 from sbed.store.writing import RunStore
+from sbed.system import this_system
 
 # In standard deviations. A young surrogate is often too sure of itself, so a node's value gets more room.
 SURPRISING_MEASUREMENT, SURPRISING_EVALUATION = 5.0, 10.0
@@ -98,7 +99,7 @@ def _checked(store: RunStore, told: Told, number: int) -> Observation:
         had = "failed" if earlier.failed else earlier.statement(".10g")
         raise Refused(
             f"experiment {number} already has a result ({had})\n"
-            f"  Fix: add --replace to correct it, or see what is pending with `sbed ask {store.folder}`"
+            f"  Fix: add --replace to correct it, or see what is pending with `sbed ask {as_argument(store.folder)}`"
         )
     return observation
 
@@ -138,7 +139,8 @@ def _check_readings(problem: Problem, seen: Observation) -> None:
                 "give a number, a bound such as '<0.5', or --failed",
             )
         if decision.sees == "sign" and seen.values:
-            raise Invalid(f"{quoted(decision.name)} sees only a sign", "give '>0' or '<0', with the quotes")
+            signs = " or ".join(map(this_system.quote, (">0", "<0")))
+            raise Invalid(f"{quoted(decision.name)} sees only a sign", f"give {signs}, with the quotes")
         if decision.measure and not seen.failed:
             check_reading(problem, decision.instrument(seen.choice.inputs, seen.noise), seen.readings[decision.measure])
     except Invalid as fault:
@@ -159,7 +161,8 @@ def _choice(store: RunStore, told: Told) -> Choice:
     else:
         pending = f"pending: {', '.join(map(str, history.pending))}" if history.pending else "none is pending"
         raise Refused(
-            f"there is no experiment {told.experiment}; {pending}\n  Fix: give an id from `sbed ask {store.folder}`,"
+            f"there is no experiment {told.experiment}; {pending}\n"
+            f"  Fix: give an id from `sbed ask {as_argument(store.folder)}`,"
             " or for a result that nobody asked for, the decision's name with --input NAME=VALUE"
         )
     names = decisions[asked.decision].inputs

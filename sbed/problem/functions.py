@@ -1,10 +1,14 @@
 """Imports a user's Python function. This runs the user's code, so checking a spec never comes here."""
 
 import hashlib
+import importlib
+import os
 import sys
 import threading
 from collections.abc import Callable
 from contextlib import redirect_stdout
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -13,6 +17,7 @@ from sbed.problem.errors import Fault, SpecError, quoted, suggestion
 from sbed.problem.runners import PythonFunction
 
 _IMPORTING = threading.RLock()
+__path__: list[str] = []  # a user's file is a submodule of this one
 
 
 def load_function(folder: Path, reference: PythonFunction) -> Callable[..., Any]:
@@ -43,17 +48,26 @@ def failure(path: Path, reference: PythonFunction, what: str, error: BaseExcepti
 
 
 def _module(path: Path) -> ModuleType:
-    source = path.read_bytes()
-    name = f"sbed_user_{hashlib.sha256(bytes(path) + source).hexdigest()[:16]}"
-    if name not in sys.modules:
+    content = hashlib.sha256(path.read_bytes()).hexdigest()[:16]
+    return importlib.import_module(f"{__name__}.user_{content}_{os.fsencode(path).hex()}")
+
+
+class _UserFiles(MetaPathFinder, Loader):
+    """A module's name holds its file's path, so a process that the user's code spawns can import it by name alone."""
+
+    def find_spec(self, fullname: str, path: object = None, target: object = None) -> ModuleSpec | None:
+        if not fullname.startswith(f"{__name__}.user_"):
+            return None
+        return ModuleSpec(fullname, self, origin=os.fsdecode(bytes.fromhex(fullname.rpartition("_")[2])))
+
+    def exec_module(self, module: ModuleType) -> None:
+        assert module.__spec__ and module.__spec__.origin
+        path = Path(module.__spec__.origin)
+        module.__file__ = str(path)
         if str(path.parent) not in sys.path:
             sys.path.append(str(path.parent))
-        module = sys.modules[name] = ModuleType(name)
-        module.__file__ = str(path)
-        try:
-            with redirect_stdout(sys.stderr):
-                exec(compile(source, str(path), "exec"), vars(module))
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
+        with redirect_stdout(sys.stderr):
+            exec(compile(path.read_bytes(), str(path), "exec"), vars(module))
+
+
+sys.meta_path.append(_UserFiles())

@@ -11,6 +11,10 @@ class StoreError(Exception):
     exit_code = 1
 
 
+class Denied(StoreError):
+    """For lack of permission, or on Windows because another program has the file open."""
+
+
 class Refused(StoreError):
     """What was asked does not fit the run directory, which is left as it was."""
 
@@ -23,8 +27,9 @@ def writing(path: Path) -> Iterator[None]:
     try:
         yield
     except OSError as fault:
-        raise StoreError(
+        is_denied = isinstance(fault, PermissionError)
+        fix = "close any program that has it open" if is_denied else "make room on the disk"
+        raise (Denied if is_denied else StoreError)(
             f"cannot write {path}: {fault.strerror or fault}\n"
-            "  Fix: make room on the disk or allow writing there, then repeat the command. The run goes on from its"
-            " journal."
+            f"  Fix: {fix} or allow writing there, then repeat the command. The run goes on from its journal."
         ) from fault

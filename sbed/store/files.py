@@ -3,13 +3,14 @@
 import json
 import math
 import os
-import shlex
+import time
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from sbed.store.errors import writing
+from sbed.system import this_system
 
 FORMAT = 1
 
@@ -34,7 +35,7 @@ def as_argument(path: Path) -> str:
     """The path as a person would type it into a command here."""
     with suppress(OSError, ValueError):
         path = path.relative_to(Path.cwd())
-    return shlex.quote(f"./{path}" if str(path).startswith("-") else str(path))
+    return this_system.quote(f"./{path}" if str(path).startswith("-") else str(path))
 
 
 def write_text(path: Path, text: str, *, sync: bool = False) -> None:
@@ -51,13 +52,24 @@ def write_bytes(path: Path, content: bytes, *, sync: bool = False) -> None:
                 if sync:
                     file.flush()
                     os.fsync(file.fileno())
-            draft.replace(path)
+            move(draft, path)
         except OSError:
             with suppress(OSError):
                 draft.unlink()
             raise
         if sync:
             sync_folder(path.parent)
+
+
+def move(source: Path, target: Path) -> None:
+    """In one step, over a file that is there. On Windows that must wait until no program has either open."""
+    deadline = time.monotonic() + this_system.REPLACE_SECONDS
+    while time.monotonic() < deadline:
+        with suppress(PermissionError):
+            source.replace(target)
+            return
+        time.sleep(0.02)
+    source.replace(target)
 
 
 def write_json(path: Path, document: Mapping[str, Any], *, indent: int | None = None, sync: bool = False) -> None:

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from sbed.store.errors import Refused, StoreError, writing
-from sbed.store.files import sync_folder
+from sbed.store.files import as_argument, sync_folder
 
 JOURNAL = "journal.jsonl"
 # A record has the lowest format that can express it, so an older sbed refuses only what it would misread.
@@ -70,7 +70,7 @@ def read_journal(path: Path, *, salvage: bool = False) -> Lines:
                 raise StoreError(
                     f"{path}:{number}: the journal is damaged: {fault_found}. Nothing was changed.\n"
                     f"  Fix: restore the file from a copy, or save every intact result with"
-                    f" `sbed export {path.parent} --salvage` and give them to a new run as `data`."
+                    f" `sbed export {as_argument(path.parent)} --salvage` and give them to a new run as `data`."
                 )
         length += len(line)
     return Lines(records, len(content), b"", tuple(skipped))
@@ -132,8 +132,10 @@ class Journal:
                 keep.write(self._found.torn + b"\n")
             os.ftruncate(descriptor, length)
             log.warning("The last line of %s was incomplete, and has been moved to %s.", self.path, keep.name)
-        if length and os.pread(descriptor, 1, length - 1) != b"\n":
-            _append_whole(descriptor, b"\n")
+        if length:
+            os.lseek(descriptor, length - 1, os.SEEK_SET)
+            if os.read(descriptor, 1) != b"\n":
+                _append_whole(descriptor, b"\n")
         self._mended = True
 
 

@@ -30,7 +30,10 @@ class Spec:
 
 def spec_fields(spec: Spec, run_folder: Path) -> dict[str, Any]:
     folder = spec.problem.folder.resolve()
-    relative = os.path.relpath(folder, run_folder.resolve())
+    try:
+        relative = Path(os.path.relpath(folder, run_folder.resolve())).as_posix()  # which every system reads
+    except ValueError:  # on another drive
+        relative = folder.as_posix()
     place = {"folder": str(folder), "relative_folder": relative, "file": spec.file}
     return {"spec": spec.text, **place, "functions": node_fingerprints(spec.problem)}
 

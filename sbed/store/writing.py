@@ -3,14 +3,14 @@
 import platform
 import sys
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
 from pathlib import Path
 from typing import Any
 
 import sbed
 from sbed.problem.records import Choice, Observation
 from sbed.problem.types import Problem
-from sbed.store.errors import Refused, StoreError, writing
+from sbed.store.errors import Denied, Refused, StoreError, writing
 from sbed.store.files import write_json, write_text
 from sbed.store.history import History, mark_of, outcome_fields, request_fields
 from sbed.store.journal import JOURNAL, Journal, read_journal
@@ -123,7 +123,8 @@ class RunStore:
             self._drop_stale_iterations()
         self.said_running = live
         result = self.result(live=live)
-        write_json(self.folder / RESULT, result, indent=2)
+        with suppress(Denied) if live else nullcontext():  # a viewer that holds it open must not end a run
+            write_json(self.folder / RESULT, result, indent=2)
         return result
 
     def snapshot(self) -> StoredRun:

@@ -7,19 +7,22 @@ import signal
 import threading
 import time
 import traceback
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, ProcessPoolExecutor, as_completed
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import sbed
-from sbed.experiments.cluster import cluster, result_of
-from sbed.experiments.job import SolverError
-from sbed.experiments.lab import Resources
-from sbed.experiments.processes.control import end_tree, tune_this_process
+from sbed.experiments.cluster import cancel_mark, cluster
+from sbed.experiments.job import Hangup, SolverError
+from sbed.experiments.lab import MOST_WORKERS, Resources
+from sbed.experiments.processes.control import end_trees, wait_until
+from sbed.experiments.processes.environment import tune_this_process
+from sbed.experiments.processes.waiting import first_done
 from sbed.lifecycle.controller import Controller, load_stepper
 from sbed.lifecycle.drive import drive
 from sbed.lifecycle.open import begin
@@ -28,12 +31,15 @@ from sbed.problem.status import Status
 from sbed.store.errors import Refused, StoreError
 from sbed.store.files import FORMAT, read_json, to_json, write_json
 from sbed.store.fingerprint import fingerprint, node_fingerprints
+from sbed.store.lock import is_live
 from sbed.store.spec import Spec, data_fields
 from sbed.store.writing import make_folder
 from sbed.studies.scores import Row, crashed_row, run_row, scored, summary
+from sbed.system import this_system
 
 ROW = "row.json"
 MOST_RUNS = 100_000
+STOP_SECONDS = 15.0  # for the runs on a cluster to end their solvers and let go of their directories
 StudyProgress = Callable[[Row, int, int], None]  # a finished run, how many are done, and how many there are
 
 
@@ -53,10 +59,11 @@ def run_study(
     tasks = [Task(spec, seed, folder / f"seed-{seed}") for folder, spec in by_folder.items() for seed in seeds]
     make_folder(out)
     rows = {task.folder: _labelled(task, row) for task in tasks if (row := read_json(task.folder / ROW))}
-    for task, row in _run_all([task for task in tasks if task.folder not in rows], resources):
-        rows[task.folder] = _labelled(task, row)
-        if progress:
-            progress(rows[task.folder], len(rows), len(tasks))
+    with closing(_run_all([task for task in tasks if task.folder not in rows], out, resources)) as finished:
+        for task, row in finished:
+            rows[task.folder] = _labelled(task, row)
+            if progress:
+                progress(rows[task.folder], len(rows), len(tasks))
     runs = [rows[task.folder] for task in tasks]
     problems = [summary(runs[start : start + len(seeds)]) for start in range(0, len(runs), len(seeds))]
     document = {"format": FORMAT, "seeds": list(seeds), "problems": problems, "runs": runs}
@@ -89,25 +96,66 @@ def _labelled(task: Task, row: Row) -> Row:
     return scored(labels | {key: value for key, value in row.items() if key != "format"}, problem.reference)
 
 
-def _run_all(tasks: Sequence[Task], resources: Resources) -> Iterator[tuple[Task, Row]]:
-    workers = min(resources.workers or 1, len(tasks))
-    if not tasks or (workers == 1 and not resources.scheduler):
+def _run_all(tasks: Sequence[Task], out: Path, resources: Resources) -> Generator[tuple[Task, Row], None, None]:
+    workers = min(resources.workers or 1, len(tasks), this_system.MOST_POOLED)
+    if tasks and resources.scheduler:
+        yield from _on_cluster(tasks, out, resources.scheduler, resources.workers or MOST_WORKERS)
+    elif workers > 1:
+        with _local_pool(workers) as pool:
+            for task, future in _as_they_end(tasks, lambda task: pool.submit(run_task, task), 2 * workers):
+                yield task, future.result()
+    else:
         yield from ((task, run_task(task)) for task in tasks)
-        return
-    with cluster(resources.scheduler) if resources.scheduler else _local_pool(workers) as pool:
-        futures = {pool.submit(run_task, task): task for task in tasks}
-        for future in as_completed(futures):
-            yield futures[future], result_of(future)
 
 
-def run_task(task: Task) -> Row:
+def _as_they_end(
+    tasks: Sequence[Task], submit: Callable[[Task], Future[Row]], most: int, watch: Callable[[], None] = lambda: None
+) -> Iterator[tuple[Task, Future[Row]]]:
+    """With at most `most` submitted at a time."""
+    waiting = iter(tasks)
+    running = {submit(task): task for task in islice(waiting, most)}
+    while running:
+        for future in first_done(running, watch):
+            yield running.pop(future), future
+            running.update({submit(task): task for task in islice(waiting, 1)})
+
+
+def _on_cluster(tasks: Sequence[Task], out: Path, address: str, most: int) -> Iterator[tuple[Task, Row]]:
+    """Leaving the cluster removes its mark, which interrupts the runs that are under way."""
+    unfinished: set[Path] = set()
+
+    def submit(task: Task) -> Future[Row]:
+        unfinished.add(task.folder)
+        return pool.submit(_run_while_marked, task, pool.mark)
+
+    with ExitStack() as afterwards, cluster(address, out) as pool:
+        afterwards.callback(cancel_mark(pool.mark).unlink, missing_ok=True)
+        afterwards.callback(wait_until, lambda: not any(map(is_live, unfinished)), STOP_SECONDS)
+        try:
+            for task, future in _as_they_end(tasks, submit, most, pool.watch):
+                unfinished.remove(task.folder)
+                yield task, pool.result(future)
+        except (KeyboardInterrupt, GeneratorExit) as interrupt:
+            if not isinstance(interrupt, Hangup):
+                cancel_mark(pool.mark).touch()
+            raise
+
+
+def _run_while_marked(task: Task, mark: Path) -> Row:
+    try:
+        return run_task(task, mark)
+    except KeyboardInterrupt:  # which would end the cluster's worker
+        return crashed_row(task.seed, "interrupted")
+
+
+def run_task(task: Task, mark: Path | None = None) -> Row:
     """One run, without the reports. A fault ends that run alone, and it is tried again when the study is repeated."""
     try:
         load_stepper()
         start = time.perf_counter()
         with begin(task.folder, task.spec, task.seed) as store:
             earlier = sum(iteration["seconds"] for iteration in store.snapshot().iterations)
-            drive(store, Controller(store), Resources(), None, details=False)
+            drive(store, Controller(store), Resources(mark=mark), None, details=False)
             seconds = earlier + time.perf_counter() - start
             run = store.snapshot()
             row = run_row(run.result, run.iterations, seconds)
@@ -132,9 +180,8 @@ def _local_pool(workers: int) -> Iterator[Executor]:
             " fewer --workers. A Python script must call `sbed.study` under `if __name__ == '__main__':`."
         ) from None
     finally:
-        for process in set(multiprocessing.active_children()) - others:  # also spares them torch's slow exit
-            if process.pid:
-                end_tree(process.pid)
+        ours = set(multiprocessing.active_children()) - others
+        end_trees(process.pid for process in ours if process.pid)  # also spares them torch's slow exit
         pool.shutdown(cancel_futures=True)
 
 

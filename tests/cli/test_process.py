@@ -2,15 +2,30 @@
 
 import json
 import os
-import pty
 import random
 import signal
 import subprocess
+import sys
 import time
 from contextlib import suppress
 
 import pytest
-from support import CURVE, NORMAL, SBED, cli, curved, is_alive, launch, margin, process, script, wait_for, write_spec
+from support import (
+    CURVE,
+    NORMAL,
+    SBED,
+    cli,
+    curved,
+    is_alive,
+    journal,
+    launch,
+    margin,
+    press_ctrl_c,
+    process,
+    script,
+    wait_for,
+    write_spec,
+)
 
 import sbed
 
@@ -32,8 +47,7 @@ def started(home):
 
 
 def kill(running):
-    with suppress(ProcessLookupError):
-        os.killpg(running.pid, signal.SIGKILL)
+    running.kill()
     running.communicate()
 
 
@@ -80,13 +94,12 @@ def test_a_solver_that_outlives_sbed_is_waited_for(tmp_path, spec, unbroken):
     assert len(started(tmp_path)) == len(unbroken.observations)
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
+@pytest.mark.parametrize("number", [signal.SIGINT, pytest.param(signal.SIGTERM, marks=pytest.mark.posix)])
 def test_an_interrupt_ends_the_solver_and_is_no_failed_experiment(tmp_path, spec, unbroken, number):
     (tmp_path / "hold2").touch()
-    # A shell that runs the tests in the background has them ignore SIGINT.
-    running = launch("run", spec, "--out", tmp_path / "run", preexec_fn=lambda: signal.signal(2, signal.SIG_DFL))
+    running = launch("run", spec, "--out", tmp_path / "run")
     wait_for(lambda: len(started(tmp_path)) == 2)
-    running.send_signal(number)
+    press_ctrl_c(running) if number == signal.SIGINT else running.send_signal(number)
     _, stderr = running.communicate(timeout=30)
     assert running.returncode == 128 + number and "Traceback" not in stderr
     assert not is_alive(started(tmp_path)[1][1])
@@ -95,10 +108,81 @@ def test_an_interrupt_ends_the_solver_and_is_no_failed_experiment(tmp_path, spec
     assert sbed.resume(tmp_path / "run", reports=False).result == unbroken.result
 
 
+@pytest.mark.posix
+def test_a_hangup_leaves_the_solver_running_and_the_status_true(tmp_path, spec, unbroken):
+    (tmp_path / "hold2").touch()
+    running = launch("run", spec, "--out", tmp_path / "run")
+    wait_for(lambda: len(started(tmp_path)) == 2)
+    running.stderr.close()  # as the terminal does
+    os.killpg(running.pid, signal.SIGHUP)
+    assert running.wait(30) == 128 + signal.SIGHUP and is_alive(started(tmp_path)[1][1])
+    assert json.loads((tmp_path / "run" / "result.json").read_text())["status"] == "interrupted"
+    (tmp_path / "hold2").unlink()
+    assert sbed.resume(tmp_path / "run", reports=False).result == unbroken.result
+    assert len(started(tmp_path)) == len(unbroken.observations)
+
+
+@pytest.mark.posix
+@pytest.mark.parametrize("second", ["SIGINT", "SIGKILL"])
+def test_a_second_blow_while_a_solver_is_slow_to_end_leaves_nothing_behind(tmp_path, second):
+    body = """
+import signal
+if not (home / "pids").exists():
+    signal.signal(signal.SIGTERM, lambda *_: (home / "asked").touch())
+    (home / "pids").write_text(f"{os.getpid()} {os.getppid()}")
+    time.sleep(60)
+print(2 - x)"""
+    spec = write_spec(tmp_path, margin(script(tmp_path, body)))
+    running = launch("run", spec, "--out", tmp_path / "run")
+    pids = wait_for(lambda: (tmp_path / "pids").exists() and (tmp_path / "pids").read_text().split())
+    press_ctrl_c(running)
+    wait_for((tmp_path / "asked").exists)
+    running.send_signal(getattr(signal, second))
+    assert "Traceback" not in running.communicate(timeout=30)[1]
+    wait_for(lambda: not any(map(is_alive, pids)), 20)
+    run = sbed.run(spec, tmp_path / "run", reports=False)
+    assert (run.status, run.result["experiments"]["failed"]) == ("converged", 0)
+
+
+def test_a_solver_gets_the_users_environment_and_a_narrow_console_gets_its_answer(tmp_path):
+    body = "import json; (home / 'seen.json').write_text(json.dumps(dict(os.environ))); print(2 - x)"
+    home = tmp_path / "σ modèle"
+    spec = write_spec(home, margin(script(home, body), name="σ ≤ 235 N/mm², 梁"))
+    ours = ("OMP_", "OPENBLAS_", "KMP_DUP", "KMP_INIT", "SBED_", "TORCH")
+    given = {name: value for name, value in os.environ.items() if not name.startswith(ours)}
+    given |= {"PYTHONIOENCODING": "cp437", "MKL_NUM_THREADS": "3"}
+    done = process("run", spec, "--out", home / "run", env=given, encoding="cp437")
+    assert done.returncode == 0 and "σ ≤ 235 N/mm²" in done.stdout, done.stderr
+    seen = json.loads((home / "seen.json").read_text())
+    assert seen.keys() - given.keys() <= {"LC_CTYPE"} and seen["MKL_NUM_THREADS"] == "3"  # Python may set the first
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on address space")
+def test_a_sample_that_cannot_fit_in_memory_is_refused_before_any_experiment(tmp_path):
+    def cap():
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_AS, (6 * 10**9,) * 2)  # with room for the libraries of a CUDA build
+
+    spec = write_spec(tmp_path, margin(design={"samples": 10**7}))
+    done = process("run", spec, "--out", tmp_path / "run", preexec_fn=cap)
+    assert done.returncode == 2 and "design.samples: 10,000,000 samples need" in done.stderr, done.stderr
+    assert not journal(tmp_path / "run", "requests")
+    assert sbed.run(spec, tmp_path / "run", overrides={"design.samples": 4000}, reports=False).status == "converged"
+
+
+def test_an_allocation_that_fails_is_a_message(tmp_path, monkeypatch):
+    import torch
+
+    monkeypatch.setattr("sbed.algorithm.analysis.Analysis.iterate", lambda *_: torch.empty(2**55))
+    done = cli("run", write_spec(tmp_path, margin()), "--out", tmp_path / "run")
+    assert done.exit_code == 2 and "not enough memory" in done.stderr and "Traceback" not in done.stderr
+
+
 def test_json_is_alone_on_standard_output_whatever_the_users_code_prints(tmp_path):
     (tmp_path / "model.py").write_text(
-        "import ctypes, os\nprint('loading')\n"
-        "def noisy(x):\n    print('py'); os.write(1, b'fd'); ctypes.CDLL(None).puts(b'C')\n    return x / 2\n"
+        "import ctypes, os\nprint('loading')\nc = ctypes.CDLL('ucrtbase' if os.name == 'nt' else None)\n"
+        "def noisy(x):\n    print('py'); os.write(1, b'fd'); c.puts(b'C')\n    return x / 2\n"
     )
     nodes = {"g": {"inputs": ["x"]}, "half": {"python": "model.py:noisy", "inputs": ["x"]}}
     spec = write_spec(tmp_path, margin({"python": "model.py:noisy"}, nodes=nodes, limit_state="2 - g - half"))
@@ -112,8 +196,9 @@ def test_json_is_alone_on_standard_output_whatever_the_users_code_prints(tmp_pat
     assert again.stdout == done.stdout and "torch" not in again.stderr  # a finished run is only read
 
 
+@pytest.mark.posix
 def test_a_terminal_gets_a_live_line_and_no_color_is_obeyed(tmp_path):
-    ours, theirs = pty.openpty()
+    ours, theirs = os.openpty()
     command = [*SBED, "run", write_spec(tmp_path, margin(script(tmp_path, "time.sleep(0.1); print(2 - x)")))]
     environment = os.environ | {"NO_COLOR": "1", "TERM": "xterm"}
     running = subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment, cwd=tmp_path)

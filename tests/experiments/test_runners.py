@@ -8,8 +8,9 @@ import time
 from collections import Counter
 from itertools import islice
 
+import psutil
 import pytest
-from support import NORMAL, is_alive, margin, script, wait_for, write_spec
+from support import NORMAL, ON_WINDOWS, is_alive, margin, script, wait_for, write_spec
 
 import sbed
 from sbed.experiments.lab import Lab, Resources
@@ -17,16 +18,24 @@ from sbed.problem.records import Choice
 
 # A child that ignores SIGTERM, and a grandchild that leaves the session and is orphaned.
 FAMILY = """
-import signal
+import signal, subprocess
 signal.signal(signal.SIGTERM, signal.SIG_IGN)
-if os.fork() == 0:
-    os.setsid()
-    if os.fork():
-        os._exit(0)
-with open(home / "pids", "a") as file:
-    print(os.getpid(), file=file)
-time.sleep(60)
+generation = len(sys.argv) - 2
+if generation < 2:
+    subprocess.Popen([sys.executable, "-S", *sys.argv, "child"], start_new_session=True)
+if generation != 1:
+    (home / f"pid-{os.getpid()}").touch()
+    time.sleep(60)
 """
+LEAVES_A_CHILD = """
+import subprocess
+child = subprocess.Popen([sys.executable, "-S", "-c", "import time; time.sleep(60)"])
+open(os.path.join(os.path.dirname(__file__), f"pid-{child.pid}"), "w").close()
+"""
+
+
+def pids(home):
+    return {int(path.name[4:]) for path in home.glob("pid-*")}
 
 
 def lab_for(home, spec, seed=0, **means):
@@ -64,10 +73,41 @@ def test_a_command_gets_its_folder_inputs_and_templates(tmp_path):
     assert (folder / "stderr.txt").read_text() == "$(echo no shell) {other}\n"
 
 
+def echoing(path, text):
+    """A program that prints the text, in which $1 is its first argument."""
+    path.parent.mkdir(exist_ok=True)
+    if ON_WINDOWS:
+        (path := path.with_suffix(".cmd")).write_text(f"@echo {text.replace('$1', '%1')}\n")
+    else:
+        path.write_text(f"#!/bin/sh\necho {text}\n")
+        path.chmod(0o755)
+    return path.name
+
+
 def test_a_program_is_found_beside_the_spec(tmp_path):
-    (tmp_path / "solve.sh").write_text("#!/bin/sh\necho $1\n")
-    (tmp_path / "solve.sh").chmod(0o755)
-    assert observe(tmp_path, margin({"command": ["./solve.sh", "{x}"]}), -2.0)[0].values == {"g": -2}
+    echoing(tmp_path / "solve", "$1")
+    assert observe(tmp_path, margin({"command": ["./solve", "{x}"]}), -2.0)[0].values == {"g": -2}
+
+
+def test_a_program_on_a_relative_path_entry_starts(here, monkeypatch):
+    monkeypatch.setenv("PATH", os.pathsep.join(["my bin", "."]), prepend=os.pathsep)
+    echoing(here / "my bin" / "solve", "$1")
+    assert observe(here, margin({"command": ["solve", "{x}"]}), -2.0)[0].values == {"g": -2}
+    template = echoing(here / "filled", "{x}")  # which the entry "." finds unfilled
+    assert observe(here, margin({"command": [template], "templates": [template]}), 3.0)[0].values == {"g": 3}
+
+
+@pytest.mark.skipif(not ON_WINDOWS, reason="needs cmd.exe")
+def test_the_arguments_of_a_batch_file_stay_text(tmp_path):
+    home = tmp_path / "R&D (new)"
+    script(home, "import json; (home / 'seen.json').write_text(json.dumps(sys.argv[2:])); print(x)")
+    (home / "solve.bat").write_text(f'@"{sys.executable}" -S "%~dp0solver.py" %*\n')
+    texts = ["a b", "a&echo 7", "a|b", ">out", "%PATH%", "100%", "a^b", "!PATH!", "", "a,b=c", "é", "C:\\a b\\"]
+    texts.append('say "a&b"')
+    assert observe(home, margin({"command": ["solve.bat", "{x}", *texts]}), -1e-20)[0].values == {"g": -1e-20}
+    assert json.loads((home / "seen.json").read_text()) == texts
+    with pytest.raises(sbed.SolverError, match="line break"):
+        observe(home, margin({"command": ["solve.bat", "a\necho 7"]}), 0.0)
 
 
 def test_a_missing_program_is_no_experiment(tmp_path):
@@ -98,17 +138,64 @@ def test_retries_start_afresh_and_keep_what_was_printed(tmp_path, retries, works
 
 
 def test_a_timeout_ends_the_whole_tree(tmp_path):
-    [seen] = observe(tmp_path, margin(script(tmp_path, FAMILY) | {"timeout": 1.5}), 0.0)
-    pids = (tmp_path / "pids").read_text().split()
-    assert "timed out after 1.5 s" in seen.error
-    assert len(pids) == 2 and not any(map(is_alive, pids))
+    [seen] = observe(tmp_path, margin(script(tmp_path, FAMILY) | {"timeout": 3}), 0.0)
+    assert "timed out after 3 s" in seen.error
+    assert len(pids(tmp_path)) == 2 and not any(map(is_alive, pids(tmp_path)))
+
+
+def test_a_failed_command_takes_its_children_along_and_spares_an_earlier_server(tmp_path):
+    spec = margin(script(tmp_path, LEAVES_A_CHILD + "print(child.pid); sys.exit(x > 0)"))
+    good, bad = observe(tmp_path, spec, 0.0, 1.0)
+    alive = set(filter(is_alive, pids(tmp_path)))
+    for pid in alive:
+        psutil.Process(pid).kill()
+    assert bad.failed and len(pids(tmp_path)) == 2 and alive == {good.values["g"]}
+
+
+@pytest.mark.parametrize("fault", ["1 / 0", "os._exit(3)"])
+def test_a_failed_function_takes_its_children_along(tmp_path, fault):
+    spec = function(tmp_path, f"if x: return x\n{LEAVES_A_CHILD}{fault}".replace("\n", "\n    "))
+    bad, good = observe(tmp_path, spec, 0.0, 2.0)
+    assert bad.failed and good.values == {"g": 2} and len(pids(tmp_path)) == 1
+    wait_for(lambda: not any(map(is_alive, pids(tmp_path))), 10)
+
+
+@pytest.mark.posix
+def test_a_crash_shows_while_a_forked_child_lives(tmp_path):
+    start = time.monotonic()
+    [seen] = observe(tmp_path, function(tmp_path, "os._exit(3) if os.fork() else __import__('time').sleep(60)"), 0.0)
+    assert "exit code 3" in seen.error and time.monotonic() - start < 30
+
+
+def test_a_function_that_never_yields_is_ended_too(tmp_path):
+    body = "open(f'{os.path.dirname(__file__)}/pid-{os.getpid()}', 'w').close(); return sum(range(10**11))"
+    with lab_for(tmp_path, function(tmp_path, body)) as lab:
+        lab.start({1: Choice("solve", {"x": 0.0})}, Counter())
+        [pid] = wait_for(lambda: pids(tmp_path))
+    wait_for(lambda: not is_alive(pid), 10)
+
+
+def test_a_function_may_spawn_processes_whatever_its_file_is_called(tmp_path):
+    (tmp_path / "code.py").write_text(  # as a module of the standard library is
+        "import multiprocessing\nfrom concurrent.futures import ProcessPoolExecutor\n"
+        "def half(x):\n    return x / 2\n"
+        "def g(x):\n    with ProcessPoolExecutor(1, multiprocessing.get_context('spawn')) as pool:\n"
+        "        print('\\u03c3')\n        return pool.submit(half, x).result()\n"
+    )
+    assert observe(tmp_path, margin({"python": "code.py:g"}), 3.0)[0].values == {"g": 1.5}
+    assert (tmp_path / "run" / "experiments" / "1" / "stdout.txt").read_text(encoding="utf-8") == "σ\n"
+
+
+def test_a_pattern_matches_output_in_a_windows_code_page(tmp_path):
+    run = script(tmp_path, "sys.stdout.buffer.write('Größe 7.5 N/mm²\\r\\n'.encode('cp1252'))")
+    assert observe(tmp_path, margin(run | {"result": {"pattern": r"Größe (\S+) N/mm²$"}}), 0.0)[0].values == {"g": 7.5}
 
 
 def test_leaving_the_lab_ends_the_whole_tree_and_records_no_failure(tmp_path):
     with lab_for(tmp_path, margin(script(tmp_path, FAMILY))) as lab:
         lab.start({1: Choice("solve", {"x": 0.0})}, Counter())
-        wait_for(lambda: (tmp_path / "pids").exists() and len((tmp_path / "pids").read_text().split()) == 2)
-    assert not any(map(is_alive, (tmp_path / "pids").read_text().split()))
+        wait_for(lambda: len(pids(tmp_path)) == 2)
+    assert not any(map(is_alive, pids(tmp_path)))
     assert observe(tmp_path, margin(script(tmp_path, "print(5)")), 0.0)[0].values == {"g": 5}
 
 
@@ -145,7 +232,7 @@ def test_a_worker_that_is_killed_is_replaced_and_its_solver_ended(tmp_path):
     body = """
 if not (home / "pid").exists():
     (home / "pid").write_text(str(os.getpid()))
-    time.sleep(0.2); os.kill(os.getppid(), 9); time.sleep(60)
+    time.sleep(0.2); os.kill(os.getppid(), 15); time.sleep(60)
 print(4)"""
     assert observe(tmp_path, margin(script(tmp_path, body)), 0.0)[0].values == {"g": 4}
     assert not is_alive((tmp_path / "pid").read_text())
@@ -174,7 +261,7 @@ def test_a_function_is_loaded_once_and_what_it_prints_is_kept(tmp_path, capfd):
     [
         ("1 / 0", "ZeroDivisionError"),
         ("sys.exit('no mesh')", "no mesh"),
-        ("os.abort()", "signal 6"),
+        ("os.abort()", "the Python process ended" if ON_WINDOWS else "signal 6"),
         ("float('nan')", "NaN"),
         ("None", "not a number"),
         ("{'h': 1}", "has no g"),
@@ -192,7 +279,7 @@ def test_a_function_that_cannot_be_imported_is_a_fault_of_the_spec(tmp_path):
 
 def test_solvers_do_not_inherit_the_thread_limit_of_sbed(tmp_path, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")
-    monkeypatch.setenv("SBED_OWN_VARIABLES", "OPENBLAS_NUM_THREADS")
+    monkeypatch.setenv("SBED_OWN_VARIABLES", '{"OPENBLAS_NUM_THREADS": "1"}')
     spec = margin(script(tmp_path, "print(os.environ.get('OPENBLAS_NUM_THREADS', 0))"))
     assert observe(tmp_path, spec, 0.0)[0].values == {"g": 0}
 

@@ -1,126 +1,89 @@
-"""What a solver's process inherits, and how it is ended together with everything that it started."""
+"""How a process is ended together with everything that it started."""
 
 import os
-import signal
-import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+
+import psutil
+
+from sbed.system import this_system
 
 GRACE = 1.0  # seconds between SIGTERM and SIGKILL, for a solver to hand back its licence
-OWN_VARIABLES = "SBED_OWN_VARIABLES"
+KILL_SECONDS = 1.0  # after which a process that SIGKILL has not ended is given up on
+Processes = Collection[psutil.Process]
 
 
-def tune_this_process() -> None:
-    """For a process that is sbed's own, before numpy loads. Solvers keep the user's environment."""
-    if added := [name for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS") if name not in os.environ]:
-        os.environ |= dict.fromkeys(added, "1") | {OWN_VARIABLES: " ".join(added)}
-    if sys.platform == "linux":
-        import ctypes
-
-        # glibc hands each large array back to the system when it is freed, and the next one then pays for page faults.
-        trim_threshold, mmap_threshold = -1, -3
-        with suppress(AttributeError):  # another C library
-            ctypes.CDLL(None).mallopt(trim_threshold, 256 * 2**20)
-            ctypes.CDLL(None).mallopt(mmap_threshold, 32 * 2**20)
+def own_descendants(besides: Processes = ()) -> list[psutil.Process]:
+    """Those that live, other than `besides` and what these have started."""
+    spared = {*besides, *(child for process in besides for child in this_system.descendants(process.pid))}
+    return [process for process in this_system.descendants(os.getpid()) if process not in spared and _lives(process)]
 
 
-def solver_environment() -> dict[str, str]:
-    own = {OWN_VARIABLES, *os.environ.get(OWN_VARIABLES, "").split()}
-    return {name: value for name, value in os.environ.items() if name not in own}
+def end_descendants(besides: Processes = ()) -> None:
+    _end(lambda: own_descendants(besides), GRACE)
 
 
-def adopt_orphans() -> None:
-    """On Linux, keep every descendant in this process's tree, even one that daemonises."""
-    if sys.platform == "linux":
-        import ctypes
+def end_trees(pids: Iterable[int], grace: float = GRACE) -> None:
+    """The roots are killed first, so that they neither start more nor take their children's end for a failure.
 
-        set_child_subreaper = 36
-        ctypes.CDLL(None).prctl(set_child_subreaper, 1, 0, 0, 0)
+    None is ever merely stopped: if this process died then, it would stay so and keep its locks.
+    """
+    roots = list(pids)
+    found: dict[psutil.Process, None] = {}  # in order
 
+    def living() -> list[psutil.Process]:
+        searched: set[int] = set()
+        for pid in [*roots, *(process.pid for process in found if _lives(process))]:
+            if pid not in searched:
+                children = this_system.descendants(pid)
+                found.update(dict.fromkeys(children))
+                searched.update(child.pid for child in children)
+        return [process for process in found if _lives(process)]
 
-def end_descendants(pid: int) -> None:
-    import psutil
-
-    def living() -> list[Any]:
+    living()
+    for pid in roots:
         with suppress(psutil.Error):
-            found.update(psutil.Process(pid).children(recursive=True))
-        return [process for process in found if _is_alive(process)]
-
-    found: set[Any] = set()
-    _signal_all(living(), signal.SIGTERM)
-    _wait_until(lambda: not living())
-    _wait_until(lambda: not _signal_all(living(), signal.SIGKILL))  # again and again, as they may be forking
-
-
-def end_tree(pid: int) -> None:
-    """The root is held still first, so that it neither starts more nor takes its children's end for their failure."""
-    with suppress(ProcessLookupError):
-        os.kill(pid, signal.SIGSTOP)
-        end_descendants(pid)
-        os.kill(pid, signal.SIGKILL)
+            psutil.Process(pid).kill()
+    _end(living, grace)
 
 
 def end_stray(pid: int, folder: Path) -> None:
     """End a solver that nobody waits for any more, if this number still belongs to a process in its folder."""
-    import psutil
-
     with suppress(psutil.Error, OSError):
         if Path(psutil.Process(pid).cwd()).is_relative_to(folder.resolve()):
-            end_tree(pid)
+            end_trees([pid])
 
 
-def flush_c_streams() -> None:
-    """What compiled code has printed would otherwise come out during a later experiment."""
-    import ctypes
-
-    ctypes.CDLL(None).fflush(None)
-
-
-def files_open_nearby() -> set[Path]:
-    """Those that sbed's output may be going to: held by the processes above this one, or piped to by them."""
-    import psutil
-
-    paths: set[Path] = set()
-    with suppress(psutil.Error):
-        this = psutil.Process()
-        above = this.parents()[:2]  # a worker's sbed and its shell
-        for process in (this, *above, *(child for parent in above for child in parent.children())):
-            with suppress(psutil.Error):
-                is_tee = process.name() == "tee"
-                paths |= {Path(file.path) for file in process.open_files() if is_tee or file.fd in (1, 2)}
-    return paths
+def wait_until(condition: Callable[[], bool], seconds: float) -> bool:
+    deadline, pause = time.monotonic() + seconds, 0.001
+    while not (is_met := condition()) and time.monotonic() < deadline:
+        time.sleep(pause := min(2 * pause, 0.05))
+    return is_met
 
 
-def describe_exit(code: int) -> str:
-    if code >= 0:
-        return f"exit code {code}"
-    return f"killed by signal {-code} ({signal.strsignal(-code)})"
-
-
-def _is_alive(process: Any) -> bool:
-    import psutil
-
+def _end(living: Callable[[], Processes], grace: float) -> None:
+    """An interrupt cuts the grace short."""
+    if not (asked := living()):
+        return
     try:
-        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
-    except psutil.Error:
-        return False
+        _send(asked, psutil.Process.terminate)
+        wait_until(lambda: not living(), grace)
+    finally:
+        wait_until(lambda: not _send(living(), psutil.Process.kill), KILL_SECONDS)  # again, as they may be forking
 
 
-def _signal_all(processes: Iterable[Any], number: int) -> int:
-    import psutil
-
+def _send(processes: Processes, signal: Callable[[psutil.Process], None]) -> int:
     reached = 0
     for process in processes:
         with suppress(psutil.Error):
-            process.send_signal(number)
+            signal(process)
             reached += 1
     return reached
 
 
-def _wait_until(condition: Callable[[], bool]) -> None:
-    deadline = time.monotonic() + GRACE
-    while not condition() and time.monotonic() < deadline:
-        time.sleep(0.02)
+def _lives(process: psutil.Process) -> bool:
+    with suppress(psutil.Error):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False

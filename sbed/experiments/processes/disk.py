@@ -2,10 +2,11 @@
 
 import errno
 import os
-import resource
 import shutil
 import tempfile
 from pathlib import Path
+
+from sbed.system import this_system
 
 FULL_DISK = 2**16  # free bytes under which what a solver wrote cannot be trusted
 
@@ -28,7 +29,7 @@ def _is_over_quota(folder: Path) -> bool:
 
 def files_at_size_limit(folder: Path) -> list[Path]:
     """Under the limit that solvers inherit from this process."""
-    limit = resource.getrlimit(resource.RLIMIT_FSIZE)[0]
-    if limit == resource.RLIM_INFINITY:
+    limit = this_system.file_size_limit()
+    if limit is None:
         return []
     return sorted(path for path in folder.rglob("*") if path.is_file() and path.stat().st_size == limit)

@@ -4,7 +4,6 @@ The worker holds the experiment's lock and keeps the outcome on disk itself. If 
 its successor waits for the lock and takes the outcome that it finds.
 """
 
-import fcntl
 import os
 import threading
 import time
@@ -25,14 +24,15 @@ from sbed.experiments.runners.output import STDERR, STDOUT, last_words
 from sbed.problem.evidence import Result
 from sbed.problem.runners import CommandRun, PythonFunction
 from sbed.store.errors import StoreError, writing
-from sbed.store.files import read_json, to_json, write_json
+from sbed.store.files import move, read_json, to_json, write_json
+from sbed.store.lock import claimed
 
 _AT_LIMIT = "a file of the solver reached the limit on file size (`ulimit -f`), and was cut off."
 _ending = threading.Lock()  # held for good by a cancellation, so that it is never kept as the solver's failure
 
 
 def perform(job: Job) -> Outcome:
-    with writing(job.folder), _watching_for_cancel(job), _claimed(job):
+    with writing(job.folder), _watching_for_cancel(job), claimed(job.state("lock")):
         kept = read_json(job.state("json"))
         if kept and kept.get("request") == _request(job) and kept.get("run") == job.run_token:
             return Outcome(**kept["outcome"] | {"notes": Notes.restored(kept["outcome"].get("notes", {}))})
@@ -42,16 +42,6 @@ def perform(job: Job) -> Outcome:
                 kept = {"run": job.run_token, "request": _request(job), "outcome": asdict(outcome)}
                 write_json(job.state("json"), kept, sync=True)
         return outcome
-
-
-def is_running(job: Job) -> bool:
-    """Whether some worker holds the experiment's lock."""
-    with suppress(OSError), job.state("lock").open("r+") as file:
-        try:
-            fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            return True
-    return False
 
 
 def cancel(job: Job) -> None:
@@ -83,6 +73,7 @@ def _attempt(job: Job) -> tuple[Outcome, bool]:
     else:
         assert isinstance(run, PythonFunction)
         inputs, solve = dict(job.inputs), partial(run_function, job, run, notes)
+    _obey_cancel(job)
     with _ending:
         _fresh_folder(job, inputs)
     try:
@@ -116,31 +107,23 @@ def _fresh_folder(job: Job, inputs: Mapping[str, float]) -> None:
         end_stray(int(job.state("pid").read_text()), job.folder)
     if job.folder.exists():
         names = (job.folder.with_name(f"{job.id}.attempt-{number}") for number in count(1))
-        job.folder.rename(next(name for name in names if not name.exists()))
+        move(job.folder, next(name for name in names if not name.exists()))
     job.folder.mkdir(parents=True)
     (job.folder / "input.json").write_text(to_json(dict(inputs)) + "\n")
 
 
-@contextmanager
-def _claimed(job: Job) -> Iterator[None]:
-    with job.state("lock").open("a") as file:
-        with suppress(OSError):  # a file system without locks
-            fcntl.flock(file, fcntl.LOCK_EX)
-        try:
-            yield
-        finally:
-            with suppress(OSError):  # by hand, as a function's forked children share the descriptor
-                fcntl.flock(file, fcntl.LOCK_UN)
+def _obey_cancel(job: Job) -> None:
+    if job.state("cancel").exists():
+        _ending.acquire()
+        end_descendants()
+        os._exit(0)
 
 
 @contextmanager
 def _watching_for_cancel(job: Job) -> Iterator[None]:
     def watch() -> None:
         while not over.wait(0.2):
-            if job.state("cancel").exists():
-                _ending.acquire()
-                end_descendants(os.getpid())
-                os._exit(0)
+            _obey_cancel(job)
 
     over = threading.Event()
     threading.Thread(target=watch, daemon=True).start()

@@ -2,19 +2,20 @@
 
 import os
 import shutil
-import signal
 import subprocess
 import time
 from contextlib import suppress
 from pathlib import Path
 
 from sbed.experiments.job import Failed, Job, Killed, Notes, SolverError
-from sbed.experiments.processes.control import describe_exit, end_descendants
+from sbed.experiments.processes.control import end_descendants, own_descendants
 from sbed.experiments.runners.deck import Deck
 from sbed.experiments.runners.output import STDERR, STDOUT, Overflow, apply_checks
 from sbed.experiments.runners.readout import read_result
 from sbed.problem.runners import CommandRun
+from sbed.system import this_system
 
+KILL_WAVE_SECONDS = 0.5  # when a whole job is being ended, our turn comes within this time
 _LONG_AGO = 10**9  # seconds after 1970
 _OVERFLOWS = (
     "experiments fail because asterisks or NaN stand in place of the result. Widen the solver's output field, or set"
@@ -24,6 +25,16 @@ _UNTOUCHED = "the result file was there before the solver ran, and the solver di
 
 
 def run_command(job: Job, run: CommandRun, deck: Deck, notes: Notes) -> dict[str, float]:
+    """What a failed solver has started is ended. What a good one leaves running may be a server, and stays."""
+    earlier = own_descendants()
+    try:
+        return _solve(job, run, deck, notes)
+    except Failed:
+        end_descendants(besides=earlier)
+        raise
+
+
+def _solve(job: Job, run: CommandRun, deck: Deck, notes: Notes) -> dict[str, float]:
     deck.write()
     notes.doubts.update(deck.doubts)
     result = job.folder / (run.result_file or STDOUT)
@@ -33,7 +44,10 @@ def run_command(job: Job, run: CommandRun, deck: Deck, notes: Notes) -> dict[str
     before = _modified(result)
     code = _execute(deck.arguments, job, run)
     if code not in run.exit_codes:
-        raise Failed(describe_exit(code) + _hint(deck.arguments, job))
+        if this_system.was_killed(code):
+            time.sleep(KILL_WAVE_SECONDS)
+            raise Killed(this_system.describe_exit(code))
+        raise Failed(this_system.describe_exit(code) + _hint(deck.arguments, job))
     apply_checks(run.checks, job.folder)
     if before is not None and before == _modified(result):
         if copied and not copied[0].is_listed:
@@ -56,45 +70,35 @@ def _execute(arguments: list[str], job: Job, run: CommandRun) -> int:
     try:
         with suppress(OSError):
             job.state("pid").write_text(str(process.pid))
-        code = process.wait(run.timeout)
+        return process.wait(run.timeout)
     except subprocess.TimeoutExpired:
-        end_descendants(os.getpid())
-        with suppress(OSError):
-            os.killpg(process.pid, signal.SIGKILL)
-        process.wait()
         raise Failed(f"timed out after {run.timeout:g} s (`timeout`)") from None
     finally:
-        job.state("pid").unlink(missing_ok=True)
-    if code in (-signal.SIGKILL, -signal.SIGTERM):
-        time.sleep(0.5)  # when a whole job is being ended, our turn comes before this is taken for the solver's fault
-        raise Killed(describe_exit(code))
-    return code
+        with suppress(OSError):
+            job.state("pid").unlink()
 
 
 def _program(name: str, job: Job) -> str:
     """A bare name is looked up on the PATH. Otherwise it is a filled template, or relative to the spec's folder."""
-    if os.sep not in name and shutil.which(name):
-        return name
-    places = (job.folder / name, job.spec_folder / name)
-    return str(next((place for place in places if place.is_file()), name))
+    if not os.path.dirname(name) and (found := shutil.which(name)):
+        places = [job.folder / found, Path(found).absolute()]  # a relative entry may have found a template's source
+    else:
+        folders = job.folder, job.spec_folder
+        places = [folder / (name + suffix) for folder in folders for suffix in this_system.PROGRAM_SUFFIXES]
+    return str(next((place for place in places if os.path.isfile(place)), name))
 
 
 def _start(arguments: list[str], job: Job) -> subprocess.Popen[bytes]:
     with (job.folder / STDOUT).open("wb") as stdout, (job.folder / STDERR).open("wb") as stderr:
         try:
-            return subprocess.Popen(
-                arguments,
-                cwd=job.folder,
-                stdin=subprocess.DEVNULL,
-                stdout=stdout,
-                stderr=stderr,
-                start_new_session=True,
+            return this_system.start_solver(
+                arguments, cwd=job.folder, stdin=subprocess.DEVNULL, stdout=stdout, stderr=stderr
             )
         except OSError as fault:
             raise SolverError(
                 f"decisions.{job.decision}.run.command: cannot start {arguments[0]!r}: {fault.strerror}\n"
                 "  Fix: install it, make it executable or correct its name, then repeat the command."
-                " There is no shell, so each argument is an item of its own."
+                " There is no shell, so each argument is an item of its own; `{python}` is sbed's own interpreter."
             ) from None
 
 

@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 from sbed.experiments.job import Failed, Job, Notes, Outcome, checked_results
-from sbed.experiments.processes.control import flush_c_streams
 from sbed.experiments.runners.output import STDERR, STDOUT, apply_checks
 from sbed.experiments.runners.shared_folder import watching_shared_folder
 from sbed.problem.evidence import Result
 from sbed.problem.functions import load_function
 from sbed.problem.runners import PythonFunction
+from sbed.system import this_system
 
 Solver = Callable[..., Any]
 _load_once = cache(load_function)
@@ -68,4 +68,7 @@ def _printing_to(folder: Path) -> Iterator[None]:
         for stream in (sys.stdout, sys.stderr):
             with suppress(OSError, ValueError):
                 stream.flush()
-        flush_c_streams()
+        this_system.flush_c_streams()  # or what compiled code has printed comes out during a later experiment
+        with open(os.devnull, "wb") as nothing:  # Windows cannot move a folder that holds an open file
+            os.dup2(nothing.fileno(), 1)
+            os.dup2(nothing.fileno(), 2)

@@ -19,6 +19,8 @@ _TOUCHING = re.compile(r"\.\d+(?:[EeDd][+-]\d\d(?=\d\.\d)|(?:[EeDd][+-]?\d+)?(?=
 # Fortran writes D for E, and drops the letter before an exponent of three digits.
 _NUMBER = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+))(?:[EeDdQq]([+-]?\d+)|(?<=\d)([+-]\d{3}))?", re.ASCII)
 _NOT_FINITE = re.compile(r"[+-]?(nan|inf|infinity)", re.IGNORECASE)
+# Bytes that are not UTF-8 are read as Windows programs mostly mean them, so that a pattern can hold "N/mm²".
+_WINDOWS_1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", errors="replace") for byte in range(128, 256)}
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 
 
@@ -54,8 +56,11 @@ def read_tail(path: Path, size: int) -> str:
         file.seek(start - start % 2)
         content = file.read()
     encoding = {codecs.BOM_UTF16_LE: "utf-16-le", codecs.BOM_UTF16_BE: "utf-16-be"}.get(mark, "utf-8")
-    text = content.decode(encoding, errors="replace").removeprefix("\ufeff")
-    return _COLOUR.sub("", text).replace("\r\n", "\n")
+    try:
+        text = content.decode(encoding, errors="strict" if encoding == "utf-8" else "replace")
+    except UnicodeDecodeError:
+        text = content.decode(encoding, errors="surrogateescape").translate(_WINDOWS_1252)
+    return _COLOUR.sub("", text.removeprefix("\ufeff")).replace("\r\n", "\n")
 
 
 def line_at(text: str, position: int) -> str:

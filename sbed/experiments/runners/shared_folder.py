@@ -6,11 +6,13 @@ from contextlib import contextmanager, suppress
 from itertools import islice
 from pathlib import Path
 
+import psutil
+
 from sbed.experiments.job import Job, Notes
-from sbed.experiments.processes.control import files_open_nearby
 
 MOST_WATCHED = 2_000  # entries, so that a crowded folder costs each call only milliseconds
 MOST_NOTED = 3
+UNNUMBERED = -1  # the descriptor of every open file on Windows
 TEMPORARY = "."  # stands for files that were made and removed again
 
 
@@ -27,10 +29,23 @@ def watching_shared_folder(job: Job, notes: Notes) -> Iterator[None]:
     finally:
         after = _stamps(folder, job.run_folder)
         changed = [name for name, stamp in after.items() if before.get(name) != stamp]
-        logs = files_open_nearby() if changed else set()
+        logs = _files_open_nearby() if changed else set()
         files = sorted(name for name in changed if name != TEMPORARY and folder / name not in logs)
         names = files[:MOST_NOTED] or [name for name in changed if name == TEMPORARY]
         notes.shared_writes.update({name: after[name] for name in names})
+
+
+def _files_open_nearby() -> set[Path]:
+    """Those that sbed's output may be going to: held by the processes above this one, or piped to by them."""
+    paths: set[Path] = set()
+    with suppress(psutil.Error):
+        this = psutil.Process()
+        above = this.parents()[:3]  # a worker's sbed and its shell, and on Windows a launcher between them
+        for process in (this, *above, *(child for parent in above for child in parent.children())):
+            with suppress(psutil.Error, OSError):
+                is_tee = process.name() == "tee"
+                paths |= {Path(file.path) for file in process.open_files() if is_tee or file.fd in (1, 2, UNNUMBERED)}
+    return paths
 
 
 def _stamps(folder: Path, run_folder: Path) -> dict[str, int]:

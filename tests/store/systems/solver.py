@@ -1,0 +1,3 @@
+import sys
+
+print(2 - float(sys.argv[1]))
