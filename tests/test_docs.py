@@ -38,7 +38,9 @@ def tokens_of(page):
 def run_command(line):
     expected = re.search(r"#\s*exit (\d+)", line)
     words = shlex.split(line, comments=True)
-    if words[0] == "sbed" and not re.search(r"[|&;<>*$]", line):  # in this process, which has torch loaded
+    if words[0] == "sbed" and not re.search(
+        r"[|&;<>*$]", re.sub(r"'.*?'|\".*?\"", "", line)
+    ):  # in this process, which has torch loaded
         result = CliRunner().invoke(cli, words[1:], catch_exceptions=False)
         code, output = result.exit_code, result.output
     else:
@@ -75,7 +77,14 @@ def test_what_a_page_shows_runs(page, tmp_path, monkeypatch):
     follow(page)
 
 
-@pytest.mark.parametrize("block", ["yaml\nlimit_state: x", "console\n$ sbed check no.yaml", "console\n$ false"])
+@pytest.mark.parametrize(
+    "block",
+    [
+        "yaml\nlimit_state: x",
+        "console\n$ sbed check no.yaml",
+        pytest.param("console\n$ false", marks=pytest.mark.posix),
+    ],
+)
 def test_a_broken_example_is_noticed(block, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     Path("page.md").write_text(f"```{block}\n```\n")

@@ -68,14 +68,10 @@ def start_solver(arguments: Sequence[str], **options: Any) -> "subprocess.Popen[
     """Windows hands a batch file's arguments to cmd.exe, which would act on their & | < > ^ and %."""
     if not arguments[0].rstrip(". ").lower().endswith((".bat", ".cmd")):
         return subprocess.Popen(arguments, **options)
-    if any("\n" in argument or "\r" in argument for argument in arguments):
-        raise OSError(0, "an argument of a batch file cannot hold a line break")
-    # Quotes disarm all but %. That comes from a variable, as cmd.exe does not expand a variable's value again.
-    line = " ".join(map(quote, arguments)).replace("%", "%SBED_PERCENT%")
+    if any(re.search(r"[%\r\n]", argument) for argument in arguments):  # quotes disarm all the rest
+        raise OSError(0, "cmd.exe would act on a % or a line break in a batch file's path or arguments")
     shell = os.path.join(os.environ.get("SYSTEMROOT", r"C:\Windows"), "System32", "cmd.exe")
-    return subprocess.Popen(
-        f'{quote(shell)} /d /v:off /s /c "{line}"', env=os.environ | {"SBED_PERCENT": "%"}, **options
-    )
+    return subprocess.Popen(f'{quote(shell)} /d /v:off /s /c "{" ".join(map(quote, arguments))}"', **options)
 
 
 @contextmanager

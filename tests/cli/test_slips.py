@@ -4,12 +4,11 @@ import csv
 import io
 import json
 import re
-import shlex
 import shutil
 
 import openpyxl
 import pytest
-from support import MARGIN_PF, NORMAL, cli, journal, margin, process, write_spec
+from support import MARGIN_PF, NORMAL, cli, journal, margin, process, typed, write_spec
 
 import sbed
 
@@ -42,7 +41,7 @@ def warnings_of(*arguments):
 
 def offered(text, value=""):
     """The arguments of the command in a message."""
-    return shlex.split(re.search(r"`sbed (.*?)`", text)[1].replace("VALUE", str(value)))
+    return typed(re.search(r"`sbed (.*?)`", text)[1].replace("VALUE", str(value)))
 
 
 def test_a_starting_result_outside_the_expected_range_is_named_until_it_is_corrected(lab):
@@ -158,7 +157,7 @@ def test_a_changed_spec_is_offered_the_earlier_results_in_a_command_that_works(e
     spec = write_spec(tmp_path, margin(variables={"x": {**NORMAL, "mean": -0.5}}, limit_state="g - 0.5"))
     refused = cli("run", spec, "--out", earlier)
     assert refused.exit_code == 2 and "resume" not in refused.stderr
-    options = shlex.split(re.search(r"`(--out .*?)`", refused.stderr)[1])
+    options = typed(re.search(r"`(--out .*?)`", refused.stderr)[1])
     result = json.loads(cli("run", spec, *options, "--json").stdout)
     assert result["pf"]["mean"] == pytest.approx(MARGIN_PF, rel=0.1)
     assert not any(seen["purpose"] == "initial" for seen in sbed.read(options[1]).observations)

@@ -102,12 +102,13 @@ def test_the_arguments_of_a_batch_file_stay_text(tmp_path):
     home = tmp_path / "R&D (new)"
     script(home, "import json; (home / 'seen.json').write_text(json.dumps(sys.argv[2:])); print(x)")
     (home / "solve.bat").write_text(f'@"{sys.executable}" -S "%~dp0solver.py" %*\n')
-    texts = ["a b", "a&echo 7", "a|b", ">out", "%PATH%", "100%", "a^b", "!PATH!", "", "a,b=c", "é", "C:\\a b\\"]
+    texts = ["a b", "a&echo 7", "a|b", ">out", "a^b", "!PATH!", "", "a,b=c", "é", "C:\\a b\\"]
     texts.append('say "a&b"')
     assert observe(home, margin({"command": ["solve.bat", "{x}", *texts]}), -1e-20)[0].values == {"g": -1e-20}
     assert json.loads((home / "seen.json").read_text()) == texts
-    with pytest.raises(sbed.SolverError, match="line break"):
-        observe(home, margin({"command": ["solve.bat", "a\necho 7"]}), 0.0)
+    for text in ("a\necho 7", "%PATH%"):
+        with pytest.raises(sbed.SolverError, match="a % or a line break"):
+            observe(home, margin({"command": ["solve.bat", text]}), 0.0)
 
 
 def test_a_missing_program_is_no_experiment(tmp_path):

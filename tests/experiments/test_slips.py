@@ -2,7 +2,6 @@
 
 import json
 import os
-import resource
 import shutil
 import sys
 from types import SimpleNamespace
@@ -158,7 +157,10 @@ def test_a_new_run_in_an_emptied_directory_calls_the_solver_again(tmp_path):
         assert outcomes and all(seen["values"]["g"] == level - seen["inputs"]["x"] for seen in outcomes)
 
 
+@pytest.mark.posix
 def test_output_cut_at_the_file_size_limit_is_run_again_and_not_kept(tmp_path):
+    import resource
+
     limit = 100_003
     body = f"os.write(1, b'.' * {limit - 4} + b'\\n1.25e-3\\n')"  # a short write raises nothing
     spec = write_spec(tmp_path, margin(script(tmp_path, body), stop=FEW))

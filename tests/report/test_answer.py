@@ -1,9 +1,9 @@
-import shlex
 from dataclasses import replace
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from support import typed
 
 from sbed.problem.records import Choice
 from sbed.report import text
@@ -84,7 +84,7 @@ def test_a_waiting_run_gives_the_forecast_and_the_command(made_up_run):
 def test_the_advised_setting_is_valid_and_lifts_the_limit(made_up_run, tmp_path, status, stop, key, at_least):
     run = made_up_run(status, more_spec=f"stop: {stop}", forecast=FORECAST)
     run = replace(run, folder=tmp_path / "it's a run")
-    _, command, folder, *options = shlex.split(answer_of(run).advice.commands[-1])
+    _, command, folder, *options = typed(answer_of(run).advice.commands[-1])
     changed = parse_problem(apply_overrides(f"{made_up_run.spec}stop: {stop}", options[1::2]), folder=tmp_path)
     assert (command, folder) == ("resume", str(run.folder))
     assert getattr(changed.stop, key) >= at_least

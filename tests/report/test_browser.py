@@ -6,7 +6,6 @@ import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
 
 import sbed
 from sbed.problem.records import Choice
@@ -19,6 +18,8 @@ pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs chromium on PATH, or
 
 @pytest.fixture(scope="module")
 def browser():
+    from playwright.sync_api import sync_playwright
+
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=CHROMIUM, args=["--disable-quic"])
         yield browser

@@ -2,13 +2,13 @@
 
 import json
 import os
-import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
+from support import typed
 
 import sbed
 from sbed.cli.main import cli
@@ -51,7 +51,7 @@ def test_an_undecided_run_advises_a_command_that_decides_it(tmp_path):
     assert report(folder, PYTHONIOENCODING="ascii").returncode == 0
     (advice,) = [line for line in (folder / "report.md").read_text(encoding="utf-8").splitlines() if "sbed res" in line]
 
-    assert CliRunner().invoke(cli, shlex.split(advice)[1:]).exit_code == 0
+    assert CliRunner().invoke(cli, typed(advice)[1:]).exit_code == 0
     assert "**No verdict: no target was set.**" in (folder / "report.md").read_text(encoding="utf-8")
 
 

@@ -1,7 +1,6 @@
 """A run directory through damage, moves and changes of settings."""
 
 import json
-import resource
 import shutil
 
 import pytest
@@ -83,7 +82,10 @@ def test_results_are_salvaged_when_the_first_line_is_damaged(original, copy):
     assert sbed.export(copy, salvage=True) == sbed.export(original.folder)
 
 
+@pytest.mark.posix
 def test_a_full_disk_is_named_and_the_run_continues_later(original, tmp_path):
+    import resource
+
     limits = resource.getrlimit(resource.RLIMIT_FSIZE)
 
     def fill_up(result):

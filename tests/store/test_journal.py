@@ -1,5 +1,4 @@
 import json
-import resource
 
 import pytest
 from hypothesis import given, settings
@@ -66,7 +65,10 @@ def test_a_newer_format_is_refused_by_name(tmp_path):
         read_journal(tmp_path / "journal.jsonl")
 
 
+@pytest.mark.posix
 def test_a_full_disk_leaves_files_as_they_were(tmp_path):
+    import resource
+
     path, other = tmp_path / "journal.jsonl", tmp_path / "result.json"
     filled(path)
     write_json(other, {"a": 1})

@@ -33,7 +33,7 @@ def test_it_reports_what_was_stored(stored, name):
     result = json.loads(done.stdout)
     assert done.exit_code == 0 and result["status"] == {"finished": "target_met"}.get(name, name)
     assert all(result[key] == written[key] for key in ("pf", "beta", "cost", "experiments", "pending", "iterations"))
-    assert result["name"] in (stored / "report.html").read_text()
+    assert result["name"] in (stored / "report.html").read_text(encoding="utf-8")
 
 
 @each_run
