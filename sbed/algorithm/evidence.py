@@ -26,13 +26,13 @@ EXTREMES = 8  # of a long table's values, the highest and the lowest that are lo
 
 def tail_chances(parameters: Parameters, instrument: Instrument, readings: Sequence[Reading]) -> Tensor:
     """Of each bound or `none`; for a value, of one as far out on its side."""
-    z, log_weights = parameters.density.sample(DRAWS)
+    z, weights = parameters.density.sample(DRAWS)
     sides = [
         [reading._replace(relation=side) if reading.relation == "=" else reading for reading in readings]
         for side in (">", "<")
     ]
     chances = parameters.measurement(instrument).chances(parameters.model.parameters(z), [*sides[0], *sides[1]])
-    return (log_weights.softmax(0) @ chances).view(2, -1).amin(0)
+    return (weights @ chances).view(2, -1).amin(0)
 
 
 def conflicts(parameters: Parameters) -> Iterator[str]:

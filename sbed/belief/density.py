@@ -11,7 +11,8 @@ from sbed.numerics.smc import LogLikelihood
 
 WIDE = 1.5  # half of the normalising sample is widened by this over the root of the dimension, which bounds the weights
 WANTED_ERROR = 0.01  # of the normalising constant, were its points independent; they are more even than that
-SIZES = (2, 8, 32)  # of the normalising sample, in numbers of particles, until that error is reached
+SIZES = (2048, 8192, 32_768, 131_072)  # of the normalising sample, until that error is reached
+WORK = 100_000_000  # and until it takes this many values of formulas; a few seconds' work
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,12 @@ class Density:
     log_likelihood: LogLikelihood | None = None  # of those columns of z
     log_constant: float = 0.0
     error: float = 0.0  # relative, of the normalising constant
-    effective_size: float = math.inf  # of the particles or of the normalising sample, whichever is less
+    effective_size: float = math.inf  # of the normalising sample
+    points: tuple[Tensor, Tensor] | None = None  # that sample: z (N, P), and weights that sum to one
 
     @staticmethod
     def fitted(
-        mean: Tensor, std: Tensor, columns: tuple[int, ...], particles: Tensor, log_likelihood: LogLikelihood
+        mean: Tensor, std: Tensor, columns: tuple[int, ...], particles: Tensor, log_likelihood: LogLikelihood, work: int
     ) -> "Density":
         centre, root, index = mean.clone(), torch.diag(std), torch.tensor(columns)
         variances, axes = torch.linalg.eigh(torch.atleast_2d(particles.T.cov()))
@@ -36,14 +38,13 @@ class Density:
         root[index[:, None], index] = (axes * variances.clamp_min(1e-30).sqrt()) @ axes.T
         density = Density(centre, root, columns, log_likelihood)
         for size in SIZES:
-            log_weights = density.sample(size * len(particles))[1]
+            z, log_weights = density._sample(size)
             effective = float(1 / log_weights.softmax(0).square().sum())
             error = math.sqrt(max(1 / effective - 1 / len(log_weights), 0.0))
-            if error <= WANTED_ERROR:
+            if error <= WANTED_ERROR or 4 * size * work > WORK:
                 break
-        distinct = len(particles[:, 0].unique())
-        constant = float(log_weights.logsumexp(0))
-        return replace(density, log_constant=constant, error=error, effective_size=min(effective, distinct))
+        constant, points = float(log_weights.logsumexp(0)), (z, log_weights.softmax(0))
+        return replace(density, log_constant=constant, error=error, effective_size=effective, points=points)
 
     def z(self, v: Tensor) -> Tensor:
         return self.centre + v @ self.root
@@ -56,7 +57,11 @@ class Density:
         return self.log_likelihood(z) + 0.5 * (v[:, self.columns].square() - z.square()).sum(1) - self.log_constant
 
     def sample(self, count: int) -> tuple[Tensor, Tensor]:
-        """Points z (N, P) and their log weights, for a mean over the posterior."""
+        """Points z (N, P) and weights that sum to one, for a mean over the posterior to which its tails matter."""
+        z, log_weights = self._sample(count)
+        return z, log_weights.softmax(0)
+
+    def _sample(self, count: int) -> tuple[Tensor, Tensor]:
         dimension = len(self.centre)
         width = 1 + WIDE / math.sqrt(dimension)
         half = even_normal(generator("density"), count // 2, dimension)

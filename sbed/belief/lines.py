@@ -16,10 +16,15 @@ from sbed.model.tensors import ndtr
 from sbed.numerics.linalg import TINY, normal_density
 from sbed.numerics.sampling import FLOAT, even_normal, generator
 
-STEP, REACH = 0.4, 8.0  # in normal scores; a cubic through such points finds a crossing to about 0.001
-POINTS = 2 * round(REACH / STEP) + 1
 WIDENING = 0.6  # of the lines' scatter in one dimension, so that some meet a second way of crossing
+JUMP = 8.0  # times its neighbours, from which a step of y is taken for a jump
 RESOLVED = 0.7  # noise wider than this many steps of y is integrated by the trapezoid rule, to 1e-4
+
+
+class Grid(NamedTuple):
+    lines: int  # one is exact for a single continuous variable
+    step: float  # in normal scores
+    reach: float
 
 
 class Crossings(NamedTuple):
@@ -34,19 +39,20 @@ class Lines:
     u: Tensor  # (M, G, D)
     t: Tensor  # (M, G)
     shares: Tensor  # (M,)
+    step: float
     is_continuous: bool  # otherwise y may move in steps, and has no slope to go by
 
     @staticmethod
-    def along(direction: Tensor, count: int, is_continuous: bool) -> "Lines":
+    def along(direction: Tensor, grid: Grid, is_continuous: bool) -> "Lines":
         """The lines' points are staggered, so that together they also resolve a step."""
-        dimension = len(direction)
+        dimension, (count, step, reach) = len(direction), grid
         basis = torch.linalg.qr(torch.cat([direction[:, None], torch.eye(dimension, dtype=FLOAT)], 1)).Q
         width = 1 + WIDENING / max(dimension - 1, 1) ** 0.5
         across = width * even_normal(generator("lines"), count, dimension - 1)
         shares = (-0.5 * (1 - width**-2) * across.square().sum(1)).softmax(0)
-        stagger = ((torch.arange(count, dtype=FLOAT) + 0.5) / count - 0.5) * STEP
-        t = torch.linspace(-REACH, REACH, POINTS, dtype=FLOAT) + stagger[:, None]
-        return Lines(t[..., None] * basis[:, 0] + (across @ basis[:, 1:].T)[:, None], t, shares, is_continuous)
+        stagger = ((torch.arange(count, dtype=FLOAT) + 0.5) / count - 0.5) * step
+        t = torch.linspace(-reach, reach, 2 * round(reach / step) + 1, dtype=FLOAT) + stagger[:, None]
+        return Lines(t[..., None] * basis[:, 0] + (across @ basis[:, 1:].T)[:, None], t, shares, step, is_continuous)
 
     @cached_property
     def weights(self) -> Tensor:
@@ -66,10 +72,10 @@ class Lines:
         beyond = gap >= 0 if side < 0 else gap > 0  # as in a limit state, equality counts as below
         at = self._crossings(gap, beyond)
         blur = (1 + (noise / at.slope).square()).sqrt()  # noise adds to the unit variance of t
-        along = gap.new_zeros(len(gap))
+        along, middle = gap.new_zeros(len(gap)), gap.shape[1] // 2
         if side:  # from the middle outwards, so that no small chance is a difference of large ones
-            outward = 2 * (at.cell >= POINTS // 2).to(FLOAT) - 1
-            along += beyond[:, POINTS // 2]
+            outward = 2 * (at.cell >= middle).to(FLOAT) - 1
+            along += beyond[:, middle]
             along.index_add_(0, at.line, outward * at.slope.sign() * ndtr(-outward * at.t / blur))
         else:
             along.index_add_(0, at.line, normal_density(at.t / blur) / (blur * at.slope.abs()))
@@ -78,7 +84,7 @@ class Lines:
             along = along * self._share_found(gap, side, at, seen)
         if noise:
             rows = torch.ones(len(gap), dtype=torch.bool)
-            rows[at.line[(noise < RESOLVED * STEP * at.slope.abs()) & self.is_continuous]] = False
+            rows[at.line[(noise < RESOLVED * self.step * at.slope.abs()) & self.is_continuous]] = False
             fit = _kernel(gap[rows], side, noise) * self.weights[rows.nonzero()[:, 0] % len(self.t)]
             along[rows] = (fit if seen is None else fit * seen[rows]).nansum(1)
         return along.clamp_min(0.0).view(len(y), -1) @ self.shares
@@ -86,16 +92,17 @@ class Lines:
     def _crossings(self, gap: Tensor, beyond: Tensor) -> Crossings:
         """Each by the monotone cubic of t in y, whose end slopes are harmonic means of those of y in t."""
         line, cell = (beyond[:, 1:] != beyond[:, :-1]).nonzero().unbind(1)
-        around = gap[line[:, None], (cell[:, None] + torch.arange(-1, 3)).clamp(0, POINTS - 1)]
+        around = gap[line[:, None], (cell[:, None] + torch.arange(-1, 3)).clamp(0, gap.shape[1] - 1)]
         defined = around[:, 1:3].isfinite().all(1)
         rises = around.diff(dim=1)
         rise = torch.where(defined, rises[:, 1], (0.5 - beyond[line, cell].to(FLOAT)) / TINY)
         ratios = (rise[:, None] / rises[:, ::2]).nan_to_num(1.0, 1.0, 1.0)
         start, end = torch.where(ratios > 0, (1 + ratios) / 2, 1.0).clamp_max(2.0).unbind(1)
-        s = torch.where(defined, -around[:, 1] / rise, 0.5)
+        is_smooth = defined & ~(ratios.abs() > JUMP).all(1) & (rises[:, ::2] != 0).any(1)
+        s = torch.where(is_smooth, -around[:, 1] / rise, 0.5)  # a jump may lie anywhere between the two points
         share = s + s * (1 - s) * ((start - 1) * (1 - s) - (end - 1) * s)
         pace = 1 + (start - 1) * (1 - s) * (1 - 3 * s) + (end - 1) * s * (3 * s - 2)
-        return Crossings(line, cell, self.t[line % len(self.t), cell] + STEP * share, rise / (STEP * pace))
+        return Crossings(line, cell, self.t[line % len(self.t), cell] + self.step * share, rise / (self.step * pace))
 
     def _share_found(self, gap: Tensor, side: int, at: Crossings, found: Tensor) -> Tensor:
         """The mean chance of detection on each line, where the reading puts y."""

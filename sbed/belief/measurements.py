@@ -13,7 +13,7 @@ import torch
 from torch import Generator, Tensor
 from torch.special import log_ndtr
 
-from sbed.belief.lines import POINTS, REACH, Lines
+from sbed.belief.lines import Grid, Lines
 from sbed.model.model import Model
 from sbed.numerics.sampling import FLOAT, even_normal, generator, normal
 from sbed.numerics.smc import refuted
@@ -25,8 +25,8 @@ from sbed.problem.types import UnknownNode
 
 Values = Mapping[str, Tensor]
 SIDES = {"=": 0, ">": 1, "<": -1}
-LINES, LINES_THROUGH_SOLVER = 32, 8  # give a chance to about 1% and 5%; one is exact for a single continuous variable
-SURROGATE_WORK = 30  # values of a formula that cost as much as one prediction
+GRID, GRID_THROUGH_SOLVER = Grid(32, 0.4, 8.0), Grid(8, 0.7, 5.6)  # they give a chance to about 1% and 5%
+SURROGATE_WORK = 200  # values of a formula that cost as much as one prediction
 BLOCK = 1_000_000  # values at a time
 DIRECTION_DRAWS, SECANT = 16, 2.0  # of the parameters, and the normal score, at which the lines' direction is taken
 EXACT = 1e-9  # of a value: the noise that stands in for none, where a density is needed
@@ -157,7 +157,7 @@ class Measurement:
 
     @property
     def _points(self) -> int:
-        return len(self._lines.t) * POINTS if self._has_scatter and not self._law else 1
+        return self._lines.t.numel() if self._has_scatter and not self._law else 1
 
     @cached_property
     def _lines(self) -> Lines:
@@ -168,10 +168,10 @@ class Measurement:
         direction = torch.nn.functional.normalize((up - down).nan_to_num(0.0, 0.0, 0.0), eps=1e-300).mean(0)
         laws = [variable.law for variable in part.variables.values() if variable.law.family != "constant"]
         is_continuous = not any(law.support for law in laws)
-        count = LINES_THROUGH_SOLVER if self.unknown_nodes else LINES
+        grid = GRID_THROUGH_SOLVER if self.unknown_nodes else GRID
         is_single = len(laws) == 1 and is_continuous and self.instrument.detection is None and direction.any()
         direction = direction if direction.any() else torch.ones_like(direction)
-        return Lines.along(direction, 1 if is_single else count, is_continuous)
+        return Lines.along(direction, grid._replace(lines=1) if is_single else grid, is_continuous)
 
     def _values(self, parameters: Values, u: Tensor, solvers: Solvers) -> dict[str, Tensor]:
         """Every name, with three axes, at points u (T, D) or (K, 1, D)."""
@@ -198,7 +198,8 @@ class Measurement:
             score = -side * self._model.to_normal(self._name, value, given)
             fit = torch.where(side == 0, fit, torch.where(score > -marginal.REACH, log_ndtr(score), -math.inf))
         if not fit.isfinite().all():
-            low, high = (self._model.from_normal(self._name, value.new_tensor(end), given) for end in (-REACH, REACH))
+            ends = value.new_tensor([-GRID.reach, GRID.reach])
+            low, high = (self._model.from_normal(self._name, end, given) for end in ends)
             fit = torch.where(fit > -math.inf, fit, refuted((low - value).maximum(value - high)))
         return fit[None]
 

@@ -19,13 +19,13 @@ from sbed.belief.input_space import interpolate
 from sbed.belief.likelihood import Likelihood
 from sbed.belief.measurements import FORMULAS, Measurement, Solvers
 from sbed.model.model import Model
-from sbed.numerics.sampling import FLOAT, even_normal, generator, resample
+from sbed.numerics.sampling import FLOAT, even_normal, generator, resample, uniform
 from sbed.numerics.smc import POSSIBLE, ImpossibleDataError, sample_posterior
 from sbed.problem.evidence import Evidence, Instrument
 from sbed.problem.types import Decision
 
-# The most give a 1% quantile from 40 particles. A dear likelihood gets fewer, within this work for one pass.
-PARTICLES, WORK = (1024, 4096), 250_000
+PARTICLES = 4096  # which give a 1% quantile from 40
+FEWEST_PARTICLES, WORK = 512, 150_000  # a dear likelihood is explored with fewer, within this work for one pass
 NEGLIGIBLE = 1e-6  # an outcome with less of a chance is left out of a preview
 
 
@@ -78,6 +78,7 @@ class Parameters:
     std: Tensor  # (P,)
     columns: tuple[int, ...] = ()  # those that the particles hold
     particles: Tensor | None = None  # (K, len(columns)) of z
+    fitted: Density | None = None  # to the particles, if evidence has shaped them
     likelihood: Likelihood | None = None  # of the evidence that the particles stand for, if there is any
     evidence: tuple[Evidence, ...] = ()  # all of it
     solvers: Solvers = FORMULAS
@@ -118,9 +119,18 @@ class Parameters:
                 raise ImpossibleDataError
             return replace(self, likelihood=None)
         if self.likelihood is None:
-            return replace(self, particles=even_normal(rng, PARTICLES[1], len(self.columns)))
-        count = min(max(WORK // self.likelihood.work, PARTICLES[0]), PARTICLES[1])
-        return replace(self, particles=sample_posterior(self._log_likelihood, len(self.columns), count, rng))
+            return replace(self, particles=even_normal(rng, PARTICLES, len(self.columns)))
+        work = self.likelihood.work
+        count = min(max(WORK // work, FEWEST_PARTICLES), PARTICLES)
+        particles = sample_posterior(self._log_likelihood, len(self.columns), count, rng)
+        fitted = Density.fitted(self.mean, self.std, self.columns, particles, self._log_likelihood, work)
+        distinct = len(particles[:, 0].unique())
+        if fitted.points and fitted.effective_size > distinct / 2:
+            # The normalising sample is evenly spread, so its quantiles are steadier than those of many more particles.
+            z, weights = fitted.points[0][:, self.columns], fitted.points[1]
+            order = z[:, 0].argsort()
+            particles = z[order[resample(rng, weights[order], PARTICLES)]][uniform(rng, PARTICLES).argsort()]
+        return replace(self, particles=particles, fitted=replace(fitted, effective_size=min(fitted.effective_size, distinct)))
 
     def _conjugate(self, linear: Linear, value: float) -> "Parameters":
         mean, std, column = self.mean.clone(), self.std.clone(), linear.column
@@ -148,11 +158,9 @@ class Parameters:
     def rests_on_solver(self) -> bool:
         return bool(self.likelihood and self.likelihood.through_solver)
 
-    @cached_property
+    @property
     def density(self) -> Density:
-        if self.likelihood is None or self.particles is None:
-            return Density(self.mean, torch.diag(self.std))
-        return Density.fitted(self.mean, self.std, self.columns, self.particles, self._log_likelihood)
+        return self.fitted or Density(self.mean, torch.diag(self.std))
 
     @cached_property
     def _copula(self) -> tuple[Tensor, Tensor, Tensor, Tensor]:

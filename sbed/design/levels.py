@@ -12,7 +12,7 @@ from sbed.problem.types import Decision
 
 Box = tuple[tuple[float, float], ...]  # each input's range
 DIGITS = 4  # significant ones of a level, which a person has to set
-DRAWS = 8192  # of the parameters, for the chance of failing a test
+DRAWS = 4096  # of the parameters, for the chance of failing a test
 
 
 def levels(decision: Decision, count: int, box: Box | None = None) -> Iterator[Choice]:
@@ -49,7 +49,7 @@ def with_chance_to_fail(belief: Belief, choice: Choice) -> Choice:
     decision = belief.problem.decisions[choice.decision]
     if decision.sees != "sign" and decision.detection is None:
         return choice
-    z, log_weights = belief.parameters.density.sample(DRAWS)
+    z, weights = belief.parameters.density.sample(DRAWS)
     measurement = belief.parameters.measurement(decision.instrument(choice.inputs))
-    chance = log_weights.softmax(0) @ measurement.chance_to_fail(belief.model.parameters(z))
+    chance = weights @ measurement.chance_to_fail(belief.model.parameters(z))
     return replace(choice, chance_to_fail=min(max(float(chance), 0.0), 1.0))

@@ -27,7 +27,8 @@ from sbed.problem.graph import ancestors
 BLOCK = 4096  # points at a time
 FEW_VARIABLES = 3  # up to which the wide components of a proposal see every mode
 MULTIPLICATIONS = 100  # that take as long as one entry of a kernel matrix
-LIKELIHOOD_ENTRIES = 4  # such entries that take as long as one value in the evidence's likelihood
+WEIGHT_ENTRIES = 250  # such entries that take as long as drawing a point and weighing it by the posterior
+LIKELIHOOD_ENTRIES = 2  # and as one value in the evidence's likelihood
 
 
 @dataclass(frozen=True)
@@ -231,7 +232,7 @@ def _kernel_entries(belief: Belief) -> float:
     sizes = [(len(surrogate.x), surrogate.members) for surrogate in belief.surrogates.values()]
     passes = 2 * len(sizes) + 1 if _is_chain(belief) else 1
     likelihood = belief.parameters.posterior.likelihood if isinstance(belief.parameters, Integrated) else None
-    weighing = LIKELIHOOD_ENTRIES * likelihood.work if likelihood else 0
+    weighing = WEIGHT_ENTRIES + LIKELIHOOD_ENTRIES * likelihood.work if likelihood else 0
     return sum(members * n * (1 + n / MULTIPLICATIONS) for n, members in sizes) * passes + weighing
 
 

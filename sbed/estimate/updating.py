@@ -17,7 +17,7 @@ from sbed.belief.posterior import under_paths
 from sbed.belief.surrogates.paths import Paths
 from sbed.numerics.sampling import FLOAT
 
-DRAWS, WORK = (24, 128), 100_000  # of the parameters for each of the two means; as many as this work allows
+DRAWS, WORK = (32, 128), 400_000  # of the parameters for each of the two means; as many as this work allows
 LARGEST_LOG = 7.0  # of a factor; beyond it the draws say only that the surrogates are far too rough
 SITES = 32  # the most inputs, for each surrogate, at which it is drawn exactly for the evidence's sake
 
