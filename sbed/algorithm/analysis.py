@@ -64,7 +64,7 @@ class Analysis:
                 result["modes"] = self._modes(done, state)
             notes = warnings(done.belief, best, status) if status else ()
             if status or self._waits_for_people:
-                notes += (*summary.mean_beyond_interval(done.belief, best), *conflicts(done.belief.parameters))
+                notes += (*summary.mean_apart(done.belief.problem, result), *conflicts(done.belief.parameters))
             if best.has_collapsed:
                 result, notes = summary.IGNORANCE, (f"{COLLAPSED} {COLLAPSE_REMEDY}",)
             log = summary.log(done.belief, done.options or [])

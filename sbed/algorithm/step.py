@@ -34,11 +34,7 @@ def step(method: Method, model: Model, state: State, timed: Stopwatch) -> Step:
 
     def conclude(stop: Stop, quick: Estimate, final: Estimate, options: list[Option] | None = None) -> Step:
         with timed("acquisition"):
-            tests = (
-                ()
-                if untested(belief, state.observations)
-                else method.acquisition.tests_before(stop, belief, final, state)
-            )
+            tests = method.acquisition.tests_before(stop, belief, final, state)
         return Step(belief, quick, final, tests, options, None if tests else stop)
 
     # Stop, if a thorough estimate bears the quick one out and no test is worth making first.

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from statistics import NormalDist
 from typing import Any
 
@@ -17,12 +17,14 @@ from sbed.estimate.modes import find_design_points, origin_fails
 from sbed.numerics.linalg import median_along
 from sbed.numerics.sampling import FLOAT
 from sbed.problem.status import Status
+from sbed.problem.types import Problem
 
 NO_FIGURES: dict[str, Any] = {"pf": None, "beta": None, "ut": None, "verdict": None}
 IGNORANCE = NO_FIGURES | {"pf": {"mean": 0.5, "std": 0.5, "lower": 0.0, "upper": 1.0, "sampling_cov": 0.0}}
 PLAIN_FLOOR = 1e-20  # how far out the sampler looks when the limit state is free to evaluate
 FAR_BELOW = 1e-3  # of the floor: an upper end below this is the surrogates' extrapolation, and no bound
 MORE_STARTS, MOST_POINTS = 64, 16  # of the search for design points, and of those that are listed
+ROUND_OFF = 1e-9
 Z_95 = NormalDist().inv_cdf(0.975)
 
 
@@ -64,26 +66,25 @@ def figures(belief: Belief, estimate: Estimate, status: str | None, rng: Generat
     return result
 
 
-def mean_beyond_interval(belief: Belief, estimate: Estimate) -> tuple[str, ...]:
-    """Why the mean lies above the interval, or above a target that nearly all draws meet."""
-    stop, quantity = belief.problem.stop, estimate.draws.quantity
-    mean, upper = quantity.mean, quantity.interval[1]
-    met = quantity.chances(stop.target)[0] if stop.target is not None and mean > stop.target else 0.0
-    if met < stop.confidence and not (
-        mean > upper * (1 + 1e-9) and mean > belief.problem.design.pf_floor * bool(belief.surrogates)
-    ):
-        return ()
-    over = belief.parameters.count and stop.basis == "confidence"
-    cause = "values of the parameters" if over else "shapes of the surrogates"
-    place = (
-        f"the target, though pf is below the target with a chance of {min(met, 0.999):.1%}"
-        if met >= stop.confidence
-        else "its own 95% interval"
+def mean_apart(problem: Problem, result: Mapping[str, Any]) -> Iterator[str]:
+    """Why the mean of `figures` lies outside the interval, or above a target that nearly all draws meet."""
+    stop, (mean, lower, upper) = (
+        problem.stop,
+        (result[problem.design.quantity][key] for key in ("mean", "lower", "upper")),
     )
-    return (
-        f"The mean of pf, {mean:.2g}, lies above {place}: nearly all the risk comes from unlikely {cause} at which pf"
-        " is far higher. The mean is the risk that the owner bears; evidence that rules those out would lower it.",
-    )
+    met = result["verdict"]["probability_met"] if stop.target is not None and mean > stop.target else 0.0
+    if mean < (1 - ROUND_OFF) * lower:
+        yield f"The mean of pf, {mean:.2g}, lies below its interval: two samples disagree. Try another seed."
+    if met >= stop.confidence or mean > (1 + ROUND_OFF) * upper:
+        is_over_parameters = problem.parameters and stop.basis == "confidence"
+        cause = "values of the parameters" if is_over_parameters else "shapes of the surrogates"
+        place = "its own 95% interval"
+        if met >= stop.confidence:
+            place = f"the target, though pf is below the target with a chance of {min(met, 0.999):.1%}"
+        yield (
+            f"The mean of pf, {mean:.2g}, lies above {place}: most of the risk comes from unlikely {cause} at which pf"
+            " is far higher. The mean is the risk that the owner bears, until evidence rules those out."
+        )
 
 
 def _searched(belief: Belief, status: str | None, floor: float) -> float:

@@ -59,6 +59,11 @@ class Belief:
         return [decision for decision in self.problem.decisions.values() if self.spaces.keys() & set(decision.evaluate)]
 
     @cached_property
+    def sources(self) -> frozenset[str]:
+        """All that the limit state depends on."""
+        return ancestors(self.problem, self.problem.limit_state.names)
+
+    @cached_property
     def informed(self) -> frozenset[str]:
         """The names that some decision tells about."""
         decisions = self.problem.decisions.values()
@@ -103,7 +108,10 @@ class Belief:
 
     @cached_property
     def _needed(self) -> list[str]:
-        wanted = self.problem.limit_state.names.union(*(decision.inputs for decision in self.evaluations))
+        inputs = [one.inputs for one in self.evaluations] + [
+            self.problem.nodes[name].inputs for name in self.surrogates
+        ]
+        wanted = self.problem.limit_state.names.union(*inputs)
         return [name for name in self.problem.nodes if name in wanted]
 
     def limit_state(self, u: Tensor, e: Tensor) -> Tensor:

@@ -130,7 +130,9 @@ class Parameters:
             z, weights = fitted.points[0][:, self.columns], fitted.points[1]
             order = z[:, 0].argsort()
             particles = z[order[resample(rng, weights[order], PARTICLES)]][uniform(rng, PARTICLES).argsort()]
-        return replace(self, particles=particles, fitted=replace(fitted, effective_size=min(fitted.effective_size, distinct)))
+        return replace(
+            self, particles=particles, fitted=replace(fitted, effective_size=min(fitted.effective_size, distinct))
+        )
 
     def _conjugate(self, linear: Linear, value: float) -> "Parameters":
         mean, std, column = self.mean.clone(), self.std.clone(), linear.column

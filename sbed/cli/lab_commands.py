@@ -105,7 +105,7 @@ def tell(
     \b
     Example:
       sbed tell runs/beam 3 -0.42
-      sbed tell runs/beam 3 '>40'
+      sbed tell runs/beam 3 ">40"
       sbed tell runs/beam 4 stress=212 deflection=8.1 --input load=50
       sbed tell runs/beam 5 --failed --reason "the specimen slipped"
       sbed tell runs/beam 3 -0.24 --replace

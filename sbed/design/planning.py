@@ -35,6 +35,7 @@ class Test(NamedTuple):
 
 class Plan(NamedTuple):
     merit: float
+    cost: float
     series: tuple[tuple[Test, int], ...]  # each test and how often it is made
 
 
@@ -59,7 +60,7 @@ def plan_tests(belief: Belief, estimate: Estimate, budget: Budget, progress: Pro
     # Where several parameters are uncertain, a test of one may pay only beside a test of another.
     tests = sorted((plan.series[0][0] for plan in alone), key=lambda test: test.cost)
     together = search.of_tests(tests, max(plan.merit for plan in alone)) if len(tests) > 1 else None
-    best = max(filter(None, [*alone, together]), key=lambda plan: plan.merit, default=None)
+    best = max(filter(None, [*alone, together]), key=lambda plan: aim.priority(plan.merit, plan.cost), default=None)
     return [test.choice for test, times in best.series for _ in range(times)] if best and best.merit > 0 else []
 
 
@@ -98,7 +99,7 @@ class Search:
                 break
             # Every series meets the same luck, so that chance does not choose among them.
             after = futures(self.table, [(test.outcomes, times) for test, times in series], self.progress.rng("series"))
-            plan = Plan(self.aim.merit(self.table, after, cost), series)
+            plan = Plan(self.aim.merit(self.table, after, cost), cost, series)
             best = plan if best is None or plan.merit > best.merit else best
         return best
 

@@ -53,6 +53,9 @@ class Aim(Protocol):
     def highest_cost(self, table: Scenarios, merit: float) -> float:
         """Above which no tests can have more than this merit."""
 
+    def priority(self, merit: float, cost: float) -> float:
+        """Which of several kinds of test to begin with."""
+
 
 @dataclass(frozen=True)
 class LeastCost:
@@ -65,6 +68,10 @@ class LeastCost:
 
     def highest_cost(self, table: Scenarios, merit: float) -> float:
         return float(table.weights @ self._saving(table, table.pf)) - merit
+
+    def priority(self, merit: float, cost: float) -> float:
+        """By the return on the money. A series of cheap tests can be broken off, which its merit does not count."""
+        return merit / cost
 
     def _saving(self, table: Scenarios, pf: Tensor) -> Tensor:
         by_repair = self.stakes.failure * pf - self.stakes.repair
@@ -90,3 +97,6 @@ class Verdict:
 
     def highest_cost(self, table: Scenarios, merit: float) -> float:
         return 1 / merit if merit else math.inf
+
+    def priority(self, merit: float, cost: float) -> float:
+        return merit

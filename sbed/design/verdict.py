@@ -46,25 +46,23 @@ class DrawRule:
         return unresolved(problem, quantity) or Stop(Status.CONVERGED, reason)
 
     def verdict(self, target: float, confidence: float, estimate: Estimate, slack: float) -> Stop | None:
-        (met, exceeded), needed = estimate.draws.quantity.chances(target), self._needed(confidence, slack)
+        met, exceeded = estimate.draws.quantity.chances(target)
+        needed = NormalDist().cdf(NormalDist().inv_cdf(confidence) - self.verdict_slack) if slack > 1 else confidence
         if max(met, exceeded) < needed:
             return None
         status, side = (Status.TARGET_MET, "below") if met >= needed else (Status.TARGET_EXCEEDED, "above")
         sure = f"with a confidence of {confidence:.4g} or more"
         return Stop(status, f"The probability is {side} the target of {target:.3g} {sure}.")
 
-    def _needed(self, confidence: float, slack: float) -> float:
-        return NormalDist().cdf(NormalDist().inv_cdf(confidence) - self.verdict_slack) if slack > 1 else confidence
-
     def _action(self, problem: Problem, stakes: Consequences, pf: Probability, slack: float) -> Stop | None:
-        """Once the surrogates and sampling leave the cheaper action clear, or the two cost much the same."""
-        is_clear = max(pf.chances(stakes.break_even)) >= self._needed(problem.stop.confidence, slack)
-        is_clear &= (pf.chances(stakes.break_even)[0] > 0.5) == (pf.mean <= stakes.break_even)
-        if not is_clear and (pf.spread if slack > 1 else pf.cov) > slack * problem.stop.cov:
+        """Once knowing the surrogates exactly would save less than a solver run costs, or pf is known well enough."""
+        keeps = pf.mean <= stakes.break_even
+        regret = float((stakes.failure * pf.central - stakes.repair).mul(1 if keeps else -1).clamp_min(0.0).mean())
+        price = min((one.cost.constant or 0.0 for one in problem.decisions.values() if one.evaluate), default=math.inf)
+        if regret > slack * price and (pf.spread if slack > 1 else pf.cov) > slack * problem.stop.cov:
             return None
-        if not is_clear and (stop := unresolved(problem, pf)):
-            return stop
-        return Stop(Status.DECIDED, "No further test is worth its price.")
+        is_open = float(pf.low.mean()) <= stakes.break_even < float(pf.high.mean())
+        return (is_open and unresolved(problem, pf)) or Stop(Status.DECIDED, "No further test is worth its price.")
 
     def converged_cov(self, wanted: float, estimate: Estimate, slack: float) -> float | None:
         """The coefficient of variation, if it is small enough. The quick sample's own error is no obstacle."""

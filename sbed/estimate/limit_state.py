@@ -93,7 +93,8 @@ class Linearised(NamedTuple):
 def limit_state_moments(belief: Belief, u: Tensor, epistemic_samples: Tensor, level: float = 0.0) -> LimitStateMoments:
     """At points u, (N, D) or (W, N, D), where g ≤ level counts as failure."""
     parameters, shape = belief.parameters.at(epistemic_samples), (len(epistemic_samples), u.shape[-2])
-    linearise = _in_one_output if len(belief.surrogates) == 1 else _in_all_processes
+    has_one = len(belief.surrogates) == 1 and belief.surrogates.keys() <= belief.sources  # not for the evidence alone
+    linearise = _in_one_output if has_one else _in_all_processes
     values, g, std, eta, influences = linearise(belief, u, parameters, level, shape)
     eta, collapses = eta.nan_to_num(SURE).clamp(-SURE, SURE), dict[str, Influence]()
     for name, edge in belief.collapses.items():

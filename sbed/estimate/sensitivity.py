@@ -68,6 +68,7 @@ def sensitivity(belief: Belief, draws: Draws, at: LimitStateMoments, w: Tensor, 
         name: float(((reach * loading.abs()).nan_to_num(0.0) @ w / per_index[:, 0]).square().mean())
         for name, loading in at.loadings.items()
     }
+    parts = dict.fromkeys(belief.surrogates, 0.0) | parts  # one that only evidence rests on has no loading
     bound = sum(parts.values())
     scale = min(unexplained / bound, 1.0 if count else torch.inf) if bound > 1e-200 else 0.0
     return Sensitivity(constant, slope, curvature, {name: scale * part for name, part in parts.items()}, per_index)

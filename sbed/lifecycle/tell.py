@@ -136,7 +136,7 @@ def _check_readings(problem: Problem, seen: Observation) -> None:
         if "none" in seen.results.values() and decision.detection is None:
             raise Invalid(
                 f"{quoted(decision.name)} has no `detection`, so it cannot find `none`",
-                "give a number, a bound such as '<0.5', or --failed",
+                'give a number, a bound such as "<0.5", or --failed',
             )
         if decision.sees == "sign" and seen.values:
             signs = " or ".join(map(this_system.quote, (">0", "<0")))

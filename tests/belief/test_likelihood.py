@@ -83,7 +83,9 @@ def test_detection_weighs_what_is_found(noise):
     def found(y):
         return 1 / (1 + np.exp(2 - y))
 
-    sized = averaged(lambda y: found(y) * stats.norm.pdf(3, y, noise)) if noise else found(3) * stats.gumbel_r.pdf(3 - M)
+    sized = (
+        averaged(lambda y: found(y) * stats.norm.pdf(3, y, noise)) if noise else found(3) * stats.gumbel_r.pdf(3 - M)
+    )
     np.testing.assert_allclose(likelihood(of, *NOTHING), averaged(lambda y: 1 - found(y)), rtol=1e-3)
     np.testing.assert_allclose(likelihood(of, 3, "="), sized, rtol=0.03)
     np.testing.assert_allclose(of.outcomes({"m": tensor(M)}, "value").sum(1), 1, atol=0.01)

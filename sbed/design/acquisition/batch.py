@@ -11,6 +11,7 @@ from sbed.design.acquisition.optimize import Optimizer
 from sbed.design.acquisition.update_gain import with_update
 from sbed.design.budget import Budget, cost_of
 from sbed.design.focus import for_choice
+from sbed.design.initial import untested
 from sbed.design.levels import with_chance_to_fail
 from sbed.design.planning import plan_tests
 from sbed.design.progress import Progress
@@ -48,7 +49,7 @@ class Acquisition:
         problem, budget = belief.problem, Budget.left(belief.problem, progress)
         if not problem.stop.rests_on_mean or stop.status in (Status.TARGET_MET, Status.NO_FAILURE_FOUND):
             return ()
-        if not (tests := plan_tests(belief, final, budget, progress)):
+        if untested(belief, progress.observations) or not (tests := plan_tests(belief, final, budget, progress)):
             return ()
         # A test that is planned on rough surrogates may fall short, so cheaper solver runs come first.
         if final.predictive.spread > problem.stop.cov and stop.status != Status.STALLED:

@@ -64,8 +64,7 @@ class Probes:
     def acquire(self, belief: Belief, estimate: Estimate, progress: Progress, status: Status) -> list[Choice]:
         size = self._missed_mode(belief.problem, estimate.draws.quantity.mean, status)
         belief, choices, rng = belief.fantasize(progress.pending), list[Choice](), progress.rng("probe")
-        failing = ancestors(belief.problem, belief.problem.limit_state.names)  # others serve the evidence alone
-        for name in filter(failing.__contains__, belief.surrogates):
+        for name in filter(belief.sources.__contains__, belief.surrogates):  # others serve the evidence alone
             while len(choices) < max(progress.slots, 1):
                 if not (choice := self._next(belief, estimate, progress, choices, name, size, rng)):
                     break
@@ -91,6 +90,8 @@ class Probes:
         """The probability of a missed failure mode that would overturn this status; None if none could."""
         if status == Status.TARGET_EXCEEDED:
             return None
+        if stakes := problem.stop.consequences:
+            return max(stakes.break_even - mean, self.matters * mean) if mean <= stakes.break_even else None
         if status == Status.TARGET_MET:
             return max((problem.stop.target or 0.0) - mean, self.matters * mean)
         return problem.design.pf_floor if status == Status.NO_FAILURE_FOUND else self.matters * max(mean, SMALLEST_PF)
