@@ -14,7 +14,7 @@ from torch.special import ndtr
 from sbed.belief.dataset import Dataset
 from sbed.belief.input_space import InputSpace
 from sbed.belief.surrogates.bounds import MOST_BOUNDS
-from sbed.belief.surrogates.gates import BLUR, gate_options
+from sbed.belief.surrogates.gates import BLUR, gate_evidence, gate_options
 from sbed.belief.surrogates.surrogate import Layout, Surrogate
 from sbed.belief.surrogates.transforms import InputTransform, OutputTransform
 from sbed.numerics.sampling import FLOAT, resample
@@ -68,7 +68,7 @@ class FailureClassifier:
 
         features = inputs(torch.tensor([False, True]))(x[None])
         options = gate_options(features, x.shape[1], failed, [False, True] if space.bend.any() else [False])
-        specs = options.take(resample(rng, options.at_results(features, MOST_BOUNDS)[1].softmax(0), members))
+        specs = options.take(resample(rng, gate_evidence(options, features, MOST_BOUNDS).softmax(0), members))
         noise = torch.full((members, 1), BLUR**2, dtype=FLOAT)
         edge = Surrogate(
             specs.built(x, inputs(specs.bent)),

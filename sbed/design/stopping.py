@@ -42,7 +42,7 @@ class Stopping:
     earlier_spread: float | None
     in_sight: float = 3.0  # times stop.cov; safeguards begin here, so that their results also help to reach it
     worth_refining: float = 1.3  # times stop.cov; the quick estimate is noisy, and errs on the wide side
-    window: int = 20  # iterations over which the uncertainty must fall,
+    window: int = 40  # iterations over which the uncertainty must fall,
     least_fall: float = 0.97  # to below this share of what it was
     rough: float = 0.1  # of the variance that stays; while surrogates hold more, the account of what matters is rough
     out_of_reach: float = 1.5  # times stop.cov that the variance which stays must give, since that account is noisy

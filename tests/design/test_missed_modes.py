@@ -37,6 +37,6 @@ def test_in_many_inputs_most_are_checks_that_lean_on_adverse_sides():
     slopes = torch.tensor([-1.0, 1.0] + [0.0] * 10, dtype=torch.float64)
     direction = modes_in(12, slopes).direction
     checks = direction[(direction != 0).sum(1) <= 6]
-    assert len(checks) > 0.7 * len(direction)
+    assert len(checks) > 0.6 * len(direction)
     assert (checks[:, 0] > 0).sum() > 4 * (checks[:, 0] < 0).sum()
-    assert (checks[:, 2:] != 0).double().mean() > (checks[:, :2] != 0).double().mean()
+    assert (checks[:, 2:] != 0).any(1).double().mean() > 0.9

@@ -20,6 +20,8 @@ from sbed.numerics.linalg import factor, invert, product
 UNSEEN = 1e20  # a noise variance that makes a row count for nothing
 SATISFIED = 2.7  # standard deviations; a bound this far away changes nothing
 MOST_BOUNDS = 96
+import os
+CLEARANCE = float(os.environ.get("K", 0.5))
 SWEEPS, DAMPING = 12, 0.5  # of expectation propagation, which updates all bounds at once
 MOST_REMOVED = 1 - 1e-6  # of a variance by one bound, so that a bound in conflict with the data cannot zero it
 
@@ -118,6 +120,7 @@ def _sweep(
     whitened = product(inverse, scaled)
     variance = (covariance.diagonal(dim1=1, dim2=2) - whitened.square().sum(1)).clamp_min(0.0)
     mean = (covariance @ shift[..., None] - whitened.mT @ (whitened @ shift[..., None]))[..., 0]
+    limit = limit - CLEARANCE * sign * variance.sqrt()
     left = inverse.square().sum(1)  # 1 - variance · precision, without the cancellation
     variance, mean = variance / left, (mean - variance * shift) / left
     spread = (variance + blur).sqrt()

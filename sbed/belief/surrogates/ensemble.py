@@ -7,7 +7,7 @@ import torch
 from torch import Generator, Tensor
 
 from sbed.belief.surrogates.fitter import MOST_FITTED, FitStart, FitTask
-from sbed.belief.surrogates.gates import gate_options
+from sbed.belief.surrogates.gates import gate_evidence, gate_options
 from sbed.belief.surrogates.hyperparameters import HyperPosterior
 from sbed.belief.surrogates.maximum_likelihood import MaximumLikelihood
 from sbed.belief.surrogates.results import Results
@@ -97,7 +97,7 @@ def _members(fits: Sequence[Fit], rng: Generator) -> list[Structure]:
 
 def _gate(results: Results, member: Structure, rng: Generator) -> ProcessSpecs:
     options = gate_options(results.features, results.dimension, torch.tensor(member.labels) > 0, [member.bent])
-    return options.take(resample(rng, options.at_results(results.features)[1].softmax(0), 1))
+    return options.take(resample(rng, gate_evidence(options, results.features).softmax(0), 1))
 
 
 def _layout(members: Sequence[Structure]) -> Layout:

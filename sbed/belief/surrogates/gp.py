@@ -70,11 +70,14 @@ class BatchKernel(Kernel):
         self.trend = trend
 
     def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: Any) -> Tensor:
+        total = self.without_trend(x1, x2, diag)
+        return total if self.trend is None else total.add_(self.trend.forward(x1, x2, diag=diag))
+
+    def without_trend(self, x1: Tensor, x2: Tensor, diag: bool = False) -> Tensor:
         """A batch of one process takes any batch of points."""
         slices = (x[..., : self.dimension].tensor_split(self.ends) for x in (x1, x2))
         blocks = [_dense(part, left, right, diag) for part, left, right in zip(self.parts, *slices, strict=True)]
-        total = blocks[0] if len(blocks) == 1 else torch.cat(blocks)
-        return total if self.trend is None else total.add_(self.trend.forward(x1, x2, diag=diag))
+        return blocks[0] if len(blocks) == 1 else torch.cat(blocks)
 
     @property
     def amplitude(self) -> Tensor:

@@ -5,17 +5,21 @@ Each process is drawn exactly at A anchor points, and carried elsewhere by the p
     f(x) = mean(x) + std(x) · φ(x)ᵀξ / |φ(x)|,   φ(x) = chol(cov(anchors))⁻¹ cov(anchors, x),   ξ ~ N(0, I)
 
 Every marginal is exact. What the anchors cannot resolve is treated as correlated, which errs towards a wider
-interval. With one anchor this is the paper's finite-dimensional form.
+interval. With one anchor this is the paper's finite-dimensional form. A Gaussian has tails beyond the bounds that a
+process is known to keep, so a draw that breaks one is mirrored in it.
 """
 
 import torch
 from torch import Generator, Tensor
 
+from sbed.belief.surrogates.processes import Projection
 from sbed.belief.surrogates.surrogate import Surrogate, fold
 from sbed.numerics.linalg import factor, invert, product
 from sbed.numerics.sampling import normal, uniform
 
 JITTER = 1e-6  # of an anchor's variance, for anchors that lie close together
+MIRRORINGS = 12  # each in the bound that a draw breaks most
+BLUR_STDS, LEAST_ROOM = 2.0, 1.0  # of a bound's noise, and of the process: a conflict must not pin a draw down
 MOST_DOF = 64  # beyond this a Student law is taken to be that of this many degrees of freedom
 SCATTER_FREQUENCY = 1e4  # per spread of the inputs: at this, a sine is as good as independent from point to point
 
@@ -31,6 +35,8 @@ class Paths:
         count = max(len(processes), members)
         half = normal(rng, count, len(anchors), (repeats + 1) // 2)
         self._xi = torch.cat([half, -half], -1)[..., :repeats] * _student(surrogate.dof, count, repeats, rng)
+        if processes.targets.bound.any():
+            self._xi = self._within_bounds(self._xi)
         # A draw takes a random share of undeclared noise as the structure's own, so the interval covers both readings.
         self._scatter = None
         if surrogate.scatter.any():
@@ -53,14 +59,32 @@ class Paths:
 
     def _block(self, flat: Tensor, repeats: slice) -> Tensor:
         points = self._surrogate.project(flat)
-        basis = product(self._surrogate.processes.covariance(points, self._anchors), self._whiten)
-        std = points.variance.sqrt()
-        basis[..., 0] += 1e-12 * std  # far from every anchor the direction stays defined
-        stretch = std / torch.linalg.vector_norm(basis, dim=-1)
-        values = torch.addcmul(points.mean[..., None], product(basis, self._xi[..., repeats]), stretch[..., None])
+        basis, stretch = self._basis(points)
+        values = torch.addcmul(points.mean[..., None], product(basis, self._xi[..., repeats]), stretch)
         if self._scatter is None:
             return values
         return values.addcmul_((points.features @ self._waves).sin(), self._scatter[..., repeats])
+
+    def _basis(self, points: Projection) -> tuple[Tensor, Tensor]:
+        """φ (P, M, A), and std / |φ| (P, M, 1)."""
+        basis = product(self._surrogate.processes.covariance(points, self._anchors), self._whiten)
+        std = points.variance.sqrt()
+        basis[..., 0] += 1e-12 * std  # far from every anchor the direction stays defined
+        return basis, (std / torch.linalg.vector_norm(basis, dim=-1))[..., None]
+
+    def _within_bounds(self, xi: Tensor) -> Tensor:
+        """Bound i holds where  normalᵢ · ξ ≤ roomᵢ.  A noisy bound is as likely to be broken by its noise."""
+        processes = self._surrogate.processes
+        points, (y, noise, _, bound) = processes.project(processes.x[None]), processes.targets
+        normals = (torch.nn.functional.normalize(self._basis(points)[0], dim=-1) * bound[..., None]).expand(len(xi), -1, -1)
+        room = (bound * (y - points.mean) + BLUR_STDS * noise.sqrt()) * points.variance.rsqrt()
+        room, each = torch.where(bound == 0, torch.inf, room.clamp_min(LEAST_ROOM)), torch.arange(len(xi))[:, None]
+        for _ in range(MIRRORINGS):
+            excess, worst = product(normals, xi).sub_(room[..., None]).max(1)
+            if excess.max() <= 0:
+                break
+            xi = xi - 2 * excess.clamp_min(0.0)[:, None] * normals[each, worst].mT
+        return xi
 
 
 def _student(dof: Tensor, count: int, repeats: int, rng: Generator) -> Tensor:

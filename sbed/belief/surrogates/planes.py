@@ -17,8 +17,8 @@ from sbed.belief.surrogates.structure import UNLABELLED, Rule, Structure
 from sbed.numerics.linalg import factor, product
 from sbed.numerics.sampling import FLOAT, normal, uniform
 
-STARTS, MOST_WORK = 96, 4e6  # fewer starts where they would take more multiplications than this for each plane
-ROUNDS = 10
+STARTS_PER_INPUT, MOST_WORK = 10, 2e6  # fewer where they would take more multiplications than this for each plane
+ROUNDS = 8
 RIDGES = (0.3, 1e-3)  # the error variance in the first round and the last; a stiff start finds the better partitions
 RULES = (Rule.LARGEST, Rule.SMALLEST, Rule.LARGEST, Rule.SMALLEST, Rule.JUMP)
 MOST_BRANCHES = 6
@@ -79,7 +79,7 @@ def _fit(features: Tensor, y: Tensor, own: Tensor, error: Tensor) -> tuple[Tenso
 def _starts(results: Results, parents: Sequence[Structure], rng: Generator) -> tuple[list[Structure], Tensor]:
     """Half begin from a parent's branches if there are any, and the others from the nearest of a few results."""
     n, warps, best = results.count, results.warps, parents[0]
-    count = max(len(RULES), min(STARTS, int(MOST_WORK / (n * (results.dimension + 1) ** 2))))
+    count = max(len(RULES), min(STARTS_PER_INPUT * (results.dimension + 1), int(MOST_WORK / (n * (results.dimension + 1) ** 2))))
     branched = [parent for parent in parents if parent.rule.side]
     most = min(max((parent.branches for parent in branched[:1]), default=2) + 2, MOST_BRANCHES)
     choices = [None, *map(warps.pair, warps.natural * 2), *(parent.warp for parent in parents[:2])]

@@ -15,7 +15,7 @@ from torch import Generator, Tensor
 from torch.special import log_ndtr
 
 from sbed.belief.surrogates import planes
-from sbed.belief.surrogates.gates import gate_options
+from sbed.belief.surrogates.gates import gate_evidence, gate_options
 from sbed.belief.surrogates.hyperparameters import UNDECLARED_NOISE, HyperPosterior, Peak
 from sbed.belief.surrogates.results import Results
 from sbed.belief.surrogates.structure import UNLABELLED, Rule, Structure
@@ -25,9 +25,10 @@ from sbed.problem.types import KERNELS
 
 # The prior odds against each complication, in log evidence.
 BRANCH_PRICE, JUMP_PRICE, NOISE_PRICE = 2.0, 3.0, 4.0
+CLOSE = 3.0
 HOPELESS = 12.0  # a structure this far behind is looked at only now and then,
 NOW_AND_THEN = 5  # once in this many results
-COLD_STEPS, WARM_STEPS, BRANCH_STEPS = 16, 6, 4
+COLD_STEPS, WARM_STEPS, BRANCH_STEPS = 16, 4, 3
 UNEXPECTED = 3.0  # standard deviations by which a new result must differ to renew the search for branches
 KEPT, KEPT_KINDS = 3, 3  # the best structures with branches, and the best of other rules and sizes
 GUESSES, REFINED, ROUNDS = 3, 4, 2
@@ -103,9 +104,10 @@ def _smooth_variants(results: Results, earlier: Sequence[Structure]) -> tuple[li
 
 
 def _may_branch(results: Results, smooth: Fit, branched: Sequence[Structure]) -> bool:
-    if not branched or results.count % NOW_AND_THEN == 0 or min(s.behind for s in branched) < HOPELESS:
-        return True
-    return bool(smooth.errors[-2:].abs().max() > UNEXPECTED)
+    """The further behind branches are, the less often they are looked for, unless a result comes as a surprise."""
+    behind = min((structure.behind for structure in branched), default=0.0)
+    period = 1 if behind < CLOSE else 2 if behind < HOPELESS else NOW_AND_THEN
+    return results.count % period == 0 or bool(smooth.errors[-1].abs() > UNEXPECTED)
 
 
 def _best(fits: Iterable[Fit]) -> list[Fit]:
@@ -141,6 +143,8 @@ def _search_branches(results: Results, earlier: list[Structure], smooth: Fit, rn
             break
         latest = _best(fit(results, list(fresh.values()), BRANCH_STEPS))
         found, trials = _best([*found, *latest]), [_reassigned(each) for each in latest[:REFINED]]
+        if not found or found[0].evidence < smooth.evidence - HOPELESS:
+            break
     others: dict[tuple[Rule, int], Fit] = {}
     for each in found:
         others.setdefault((each.structure.rule, each.structure.branches), each)
@@ -218,8 +222,7 @@ def _price(results: Results, structure: Structure) -> float:
     if not structure.rule.is_gated or UNLABELLED in structure.labels:
         return price
     options = gate_options(results.features, results.dimension, torch.tensor(structure.labels) > 0, [structure.bent])
-    chances = options.at_results(results.features)[1]
-    return price + JUMP_PRICE - float(chances.logsumexp(0)) + math.log(len(chances))
+    return price + JUMP_PRICE - float(gate_evidence(options, results.features).logsumexp(0))
 
 
 def _judge(posterior: HyperPosterior, peak: Peak, warp: Tensor) -> tuple[Tensor, Tensor, Tensor]:

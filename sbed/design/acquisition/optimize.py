@@ -130,9 +130,9 @@ class Optimizer:
         best = x[merits.topk(min(len(x), self.refined)).indices]
         value, direction = _value_and_ascent(merit, best, spread)
         stride = torch.full_like(value, self.stride * x.shape[1] ** 0.5)
-        for _ in range(self.steps):
+        for left in reversed(range(self.steps)):
             trial = feasible((best + stride[:, None] * direction * spread).clamp(low, high))
-            new_value, new_direction = _value_and_ascent(merit, trial, spread)
+            new_value, new_direction = _value_and_ascent(merit, trial, spread) if left else (merit(trial), direction)
             better = new_value > value
             best = torch.where(better[:, None], trial, best)
             direction = torch.where(better[:, None], new_direction, direction)

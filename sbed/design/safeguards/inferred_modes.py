@@ -14,6 +14,7 @@ BESIDE = 0.8  # times the mode's distance, within which a result confirms it, wi
 SPARE, INNER_SPARE = 0.5, 2.0  # for the limit state itself, and for a node whose boundary other quantities move
 INNER_SHORTFALL = 0.7  # for such a node it is enough to have come this near to passing the boundary
 ROUGH_POWER = 0.75  # on a rough response results must be close: within SPARE times this power of the other inputs
+COLLAPSE_MARGIN = 0.03
 UNCONFIRMED = 0.15  # of pf, which may stay so
 
 
@@ -35,6 +36,8 @@ def unvisited(view: NodeView, centres: Tensor, shares: Tensor) -> Tensor | None:
         at_edge, beside = at_edge | (along > distance - INNER_SHORTFALL), across < BESIDE * distance + INNER_SPARE
     elif view.is_rough:
         beside = across < SPARE * max(space.rank - 1, 1) ** ROUGH_POWER
+    if view.decision.on_failure == "unsafe":  # it may collapse just short of the boundary, and give no sign of that
+        at_edge = at_edge & (g[1:, None] < COLLAPSE_MARGIN * g[0].abs())
     visited = (at_edge & beside & (along > distance / 2 - SPARE)).any(0)
     shares = shares * (~visited & workable(view.belief, view.decision, options))
     return options[shares.argmax()] if shares.sum() > UNCONFIRMED else None

@@ -13,7 +13,7 @@ from torch import Generator, Tensor
 
 from sbed.belief.input_space import InputSpace
 from sbed.estimate.probability import reliability_index
-from sbed.numerics.sampling import directions, even_uniform, generator, uniform
+from sbed.numerics.sampling import directions, even_uniform, generator, normal, uniform
 
 FEW_INPUTS = 3  # in so few, probes can close every gap; in more they rely on what checks are usually like
 ISLANDS, SADDLES = 0.25, 0.26  # their shares
@@ -25,6 +25,7 @@ CLIFF_POWER = 1.5  # of a uniform number, as the gentleness; it favours steep br
 # An engineer's check is all but a plane in a few inputs, most of them on their adverse side.
 CHECKS, CHECK_INPUTS, ADVERSE = 0.8, 6, 0.93
 LEAST_WEIGHT = 0.15  # of an input in a check, against about one for the most
+RELATED, RELATED_SPREAD = 0.25, 0.6  # their share, and the standard deviation of the log proportions
 IDLE, IDLE_ODDS = 0.1, 2.0  # an input with less than this share of the largest slope is the likelier to be among them
 CHECK_GENTLENESS = 0.2  # the least; a check is seldom five times as far from its limit as the governing one
 COLLAPSES = 0.4  # where a solver's failure means collapse, this share shows only where it fails
@@ -110,5 +111,9 @@ def _check_directions(space: InputSpace, slopes: Tensor, count: int, rng: Genera
         (order.log() / torch.where(idle, IDLE_ODDS, 1.0) - 1e6 * ~space.varies).argsort(1, descending=True).argsort(1)
     )
     used = ranks < CHECK_INPUTS * uniform(rng, count, 1).sqrt()
+    # Related checks share the inputs that the known one leans on, in other proportions.
+    related = uniform(rng, count, 1) < RELATED
+    shared = -slopes / slopes.abs().max().clamp_min(1e-300) * (RELATED_SPREAD * normal(rng, count, len(slopes))).exp()
     upward = side < torch.where(idle, 0.5, torch.where(slopes < 0, ADVERSE, 1 - ADVERSE))
-    return space.directions(used * (LEAST_WEIGHT + size.square()) * (2 * upward - 1))
+    own = used * (LEAST_WEIGHT + size.square()) * (2 * upward - 1)
+    return space.directions(torch.where(related, shared + uniform(rng, count, 1) * own, own))

@@ -46,7 +46,7 @@ class Probes:
     # Signs of several branches call for a search of every gap. In many inputs the probes can only be a sample.
     smooth_few: Effort = Effort(2048, 0.008, 8)
     rough_few: Effort = Effort(4096, 0.007, 4, 4)
-    smooth_many: Effort = Effort(2048, 0.03, 3, 0.5)
+    smooth_many: Effort = Effort(2048, 0.025, 4, 0.5)
     rough_many: Effort = Effort(4096, 0.006, 4, 1.5)
     most_inputs: int = 12  # that count towards the number of probes and their reach
     matters: float = 0.5  # a missed mode of this share of pf is looked for
@@ -117,7 +117,7 @@ class Probes:
         centres, shares = view.modes(estimate, rng)
         rough = view.is_rough or (rank > 2 and self._lie_apart(centres))
         many = (self.smooth_many, self.rough_many) if rank > FEW_INPUTS else (self.smooth_few, self.rough_few)
-        effort = many[rough]
+        effort = many[rough or decision.on_failure == "unsafe"]
         most = self.most or int(effort.most + effort.per_input * min(rank, self.most_inputs))
         # A mode that is only inferred gets its visit also when the search for others is over.
         x = unvisited(view, centres, shares) if done < 2 * most else None
