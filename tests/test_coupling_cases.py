@@ -14,16 +14,10 @@ ABOUT_THE_SOLVER = {
     "stops_early_unnoticed": "fewer rows",
     "overflow_last_step": "asterisks",
 }
-NOT_YET = {
-    "constcol": "a column that never varies is taken for an input without effect",
-    "discrete_solver": "the solver is asked for values between those of a discrete input",
-}
 
 
 @pytest.mark.parametrize("name", EXPECTED)
 def test_case(name, tmp_path, monkeypatch):
-    if name in NOT_YET:
-        pytest.xfail(NOT_YET[name])
     if name.startswith("ccx") and not shutil.which("ccx"):
         pytest.skip("CalculiX is not installed (Debian: calculix-ccx)")
     expected = EXPECTED[name]

@@ -3,13 +3,13 @@
 import torch
 
 from sbed.algorithm.evidence import tail_chances
+from sbed.algorithm.suspects import distance
 from sbed.belief.belief import Belief, stack
 from sbed.design.initial import fewest_results
 from sbed.numerics.sampling import FLOAT, generator
 from sbed.problem.evidence import Instrument
 from sbed.problem.records import Observation
 
-TYPED_DIGITS = 0.02  # of the results' spread; a surrogate that fits exactly would call a last digit a surprise
 OUTCOMES = 1024  # simulated of a measurement, for their mean and spread
 
 
@@ -39,13 +39,6 @@ def surprise(belief: Belief, observation: Observation) -> float | None:
         return _of_measurement(belief, decision.instrument(observation.choice.inputs, observation.noise), observation)
     for name, value in observation.values.items():
         if name in belief.surrogates and _has_a_scale(belief, name):
-            surrogate = belief.surrogates[name]
-            at = surrogate.predict(stack(inputs, belief.problem.nodes[name].inputs))
-            score = at.score(surrogate.outputs.latent(torch.tensor(value, dtype=FLOAT)))
-            noise = None if observation.noise is None else torch.tensor(observation.noise, dtype=FLOAT)
-            error = surrogate.noise_variance(at.latent()[surrogate.layout.member], noise)[score.process[:, 0]]
-            least = TYPED_DIGITS * surrogate.y.std(1, keepdim=True, correction=0)
-            gaps = score.z.abs() * score.std * (score.std.square() + error + least.square()).rsqrt()
-            gaps = gaps * (at.value() != value)  # on a plateau it is what was expected
-            distances.append(float(gaps.median()))
+            x = stack(inputs, belief.problem.nodes[name].inputs)
+            distances.append(distance(belief.surrogates[name], x, value, observation.noise))
     return min(max(distances), 1e12) if distances else None

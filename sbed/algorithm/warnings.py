@@ -2,12 +2,18 @@
 
 import torch
 
+from sbed.algorithm.units import unit_warnings
 from sbed.belief.belief import Belief
+from sbed.design.limits import hides_failure
 from sbed.estimate.estimate import Estimate
 from sbed.numerics.sampling import FLOAT
 from sbed.problem.status import Status
 
 TOO_FEW = "A surrogate has fewer results than its inputs plus two, so nothing can be said of pf yet."
+HIDDEN, OUTSIDE = 0.01, 0.05  # shares of pf that are worth a word
+NO_FAILURE = 1e-15
+UNVARIED = 0.05  # the results' standard deviation along a direction, against the inputs' own
+INVOLVED = 0.05  # of the largest input's part in such directions
 
 
 def warnings(belief: Belief, estimate: Estimate, status: str) -> tuple[str, ...]:
@@ -20,7 +26,7 @@ def warnings(belief: Belief, estimate: Estimate, status: str) -> tuple[str, ...]
         found.append(f"The run ended undecided: rely on the interval, not on the mean.{unprobed}")
     if status == Status.NO_FAILURE_FOUND:
         found.append("The upper bound holds for failure regions as wide as those searched for; a narrow one can hide.")
-    if pf.hidden > 0.01 * pf.mean:
+    if pf.hidden > HIDDEN * pf.mean:
         found.append(
             f"The limit state could not be had in a region of probability {pf.hidden:.2g}; the interval includes it."
         )
@@ -33,8 +39,30 @@ def warnings(belief: Belief, estimate: Estimate, status: str) -> tuple[str, ...]
         node = problem.unknown_nodes[name]
         x, (low, high) = estimate.moments.inputs(node.inputs), torch.tensor(node.bounds, dtype=FLOAT).T
         outside = float(mass[((x < low) | (x > high)).any(-1)].sum() / mass.sum())
-        if outside > 0.05 and pf.mean > 1e-15:
+        if outside > OUTSIDE and pf.mean > NO_FAILURE:
             found.append(
                 f"{outside:.0%} of the failures lie outside the bounds of {name}, where its surrogate extrapolates."
             )
-    return tuple(found)
+    for name, surrogate in belief.surrogates.items():
+        found += _unvaried(belief, name)
+        if hides_failure(surrogate) and status != Status.STALLED:
+            found.append(
+                f"The results for {name} are flat where failure would begin. Check that it has no floor or cap."
+            )
+    return (*found, *unit_warnings(belief, pf.mean))
+
+
+def _unvaried(belief: Belief, name: str) -> list[str]:
+    """Directions in which the inputs vary, but the results' do not."""
+    space, inputs, x = belief.spaces[name], belief.problem.nodes[name].inputs, belief.surrogates[name].data.x
+    if not space.rank or len(x) < len(inputs) + 2:
+        return []
+    t = space.coordinates(x)
+    _, sizes, axes = torch.linalg.svd(t - t.mean(0), full_matrices=False)
+    missed = axes[sizes < UNVARIED * len(x) ** 0.5]
+    if not len(missed):
+        return []
+    shares = (space.scores(space.inputs(missed)) - space.scores(space.centre[None])).square().sum(0)
+    names = [source for source, share in zip(inputs, shares, strict=True) if share > INVOLVED * shares.max()]
+    how = f"varied {', '.join(names)}" + " independently" * (len(names) > len(missed))
+    return [f"The results for {name} never {how}, so the effect of that is unknown; the interval allows for it."]

@@ -6,6 +6,7 @@ from statistics import NormalDist, median
 import torch
 
 from sbed.belief.belief import Belief
+from sbed.design import limits
 from sbed.design.budget import Budget
 from sbed.design.focus import can_measure
 from sbed.design.initial import untested
@@ -42,8 +43,10 @@ class Stopping:
     earlier_spread: float | None
     in_sight: float = 3.0  # times stop.cov; safeguards begin here, so that their results also help to reach it
     worth_refining: float = 1.3  # times stop.cov; the quick estimate is noisy, and errs on the wide side
-    window: int = 40  # iterations over which the uncertainty must fall,
+    window: int = 20  # iterations over which the uncertainty must fall,
+    window_per_input: int = 4  # or this many for each input of a surrogate, since a new branch takes that long,
     least_fall: float = 0.97  # to below this share of what it was
+    longest_window: int = 60
     rough: float = 0.1  # of the variance that stays; while surrogates hold more, the account of what matters is rough
     out_of_reach: float = 1.5  # times stop.cov that the variance which stays must give, since that account is noisy
     luck: float = 2.0  # standard deviations by which what can be learned may still move β away from the target
@@ -52,6 +55,8 @@ class Stopping:
         """The stop that the run is heading for, once it is not far."""
         if stop := self.rule.judge(belief.problem, estimate, self.in_sight):
             return stop
+        if self._noise_floor(belief, estimate):  # the interval that it ends with must not lack a mode either
+            return Stop(Status.STALLED, "")
         return (
             Stop(Status.STALLED, "") if self._obstacle(belief, estimate) and not can_measure(belief.problem) else None
         )
@@ -66,14 +71,14 @@ class Stopping:
         stop = self.rule.judge(problem, final)
         if stop and stop.status == Status.CONVERGED and self.earlier_spread and problem.unknown_nodes:
             return None if before.spread > self.earlier_spread * problem.stop.cov else stop
-        return stop
+        return self._supported(stop, belief)
 
     def trend(self, before: Trend, estimate: Estimate, progress: Progress) -> Trend:
         quantity, seen = estimate.draws.quantity, progress.observations
         if seen and seen[-1].choice.purpose == Purpose.PROBE:  # a probe is not meant to lower the uncertainty
             return Trend(quantity.spread, before.history)
         views = quantity.std, quantity.spread, float(reliability_index(quantity.central).std(correction=0))
-        return Trend(quantity.spread, (*before.history, views)[-2 * self.window :])
+        return Trend(quantity.spread, (*before.history, views)[-2 * self.longest_window :])
 
     def dead_end(self, belief: Belief, estimate: Estimate, progress: Progress, before: Trend) -> Stop | None:
         """Why more experiments would be wasted, if they would."""
@@ -83,8 +88,10 @@ class Stopping:
             reason = f"No decision tells about {name}, and its uncertainty alone rules out an answer."
             if name in belief.problem.parameters and estimate.predictive.spread <= belief.problem.stop.cov:
                 reason += " The mean of pf is known, and `basis: predictive` would judge by that alone."
-        elif self._has_stalled(self.trend(before, estimate, progress)):
-            reason = f"The uncertainty has not fallen in the last {self.window} iterations."
+        elif floor := self._noise_floor(belief, estimate):
+            reason = floor
+        elif self._has_stalled(self.trend(before, estimate, progress), window := self._window(belief)):
+            reason = f"The uncertainty has not fallen in the last {window} iterations."
         else:
             return None
         return Stop(Status.STALLED, reason)
@@ -92,7 +99,7 @@ class Stopping:
     def exhausted(self, belief: Belief, quick: Estimate, final: Estimate, progress: Progress, useful: bool) -> Stop:
         """When nothing could be chosen; `useful` says whether a larger budget would have bought something."""
         may_conclude = self.in_view(belief, quick) and not untested(belief, progress.observations)
-        if may_conclude and (stop := self.rule.judge(belief.problem, final)):
+        if may_conclude and (stop := self._supported(self.rule.judge(belief.problem, final), belief)):
             return stop
         if useful or not Budget.left(belief.problem, progress).experiments:
             return out_of_budget(belief.problem, progress)
@@ -102,12 +109,30 @@ class Stopping:
         """A stall beside a region where g cannot be had is laid to that region."""
         return (stop.status == Status.STALLED and unresolved(belief.problem, final.draws.quantity)) or stop
 
-    def _has_stalled(self, trend: Trend) -> bool:
+    def _supported(self, stop: Stop | None, belief: Belief) -> Stop | None:
+        if stop and stop.status in (Status.NO_FAILURE_FOUND, Status.TARGET_MET) and (reason := limits.plateau(belief)):
+            return Stop(Status.STALLED, reason)
+        return stop
+
+    def _noise_floor(self, belief: Belief, estimate: Estimate) -> str | None:
+        """A target far from the estimate may be decided all the same."""
+        quantity, target = estimate.draws.quantity, belief.problem.stop.target
+        if quantity.spread <= belief.problem.stop.cov or belief.parameters.count:
+            return None
+        if target is not None and not quantity.interval[0] < target < quantity.interval[1]:
+            return None
+        return limits.noise_floor(belief, estimate)
+
+    def _window(self, belief: Belief) -> int:
+        inputs = max((space.rank for space in belief.spaces.values()), default=0)
+        return min(max(self.window, self.window_per_input * inputs), self.longest_window)
+
+    def _has_stalled(self, trend: Trend, window: int) -> bool:
         """Whether no view of the uncertainty is lower in the last window than in the one before."""
-        if len(trend.history) < 2 * self.window:
+        if len(trend.history) < 2 * window:
             return False
-        views = zip(*trend.history, strict=True)
-        return all(median(view[self.window :]) >= self.least_fall * median(view[: self.window]) for view in views)
+        views = zip(*trend.history[-2 * window :], strict=True)
+        return all(median(view[window:]) >= self.least_fall * median(view[:window]) for view in views)
 
     def _obstacle(self, belief: Belief, estimate: Estimate) -> str | None:
         """An unknown that no decision informs, if those alone keep the stop rule out of reach."""

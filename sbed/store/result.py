@@ -15,6 +15,7 @@ from sbed.store.slips import slips
 RESULT = "result.json"
 DETAILS = "details.json"
 FAILURES_TO_GIVE_UP = 5  # a starting design reaches the tails, where a sound solver may fail several times running
+RECENT, RECENT_FAILURES = 20, 18  # even the search for the edge of a collapse succeeds about half of the time
 
 
 def iteration_path(folder: Path, index: int) -> Path:
@@ -42,11 +43,18 @@ def closing_status(history: History, latest: Mapping[str, Any] | None) -> str | 
 
 
 def hopeless_failures(problem: Problem, history: History, status: str | None) -> list[Observation]:
-    """The experiments of a solver that has never worked, once there are enough of them or the run ends undecided."""
+    """The experiments of a solver that has never worked, once there are enough of them or the run ends undecided;
+    or the latest failures of one that hardly ever works."""
     undecided = status is not None and status not in DECIDED
     for name, decision in problem.decisions.items():
         tried = [seen for seen in history.finished.values() if seen.choice.decision == name]
-        if not tried or not all(seen.failed and seen.id not in history.told for seen in tried):
+        failures = [seen for seen in tried if seen.failed and seen.id not in history.told]
+        if len(failures) < len(tried) or not tried:
+            latest = tried[-RECENT:]
+            lost = [seen for seen in failures if seen.id >= latest[0].id]
+            # Those that were tried again show only that their places are bad.
+            if len(lost) >= RECENT_FAILURES and status not in DECIDED and not history.retried[lost[-1].id]:
+                return lost
             continue
         known = {name for seen in history.finished.values() for name in seen.readings}
         has_data = any(node in known or problem.unknown_nodes[node].data for node in decision.evaluate)
@@ -96,9 +104,12 @@ def _status(problem: Problem, history: History, latest: Mapping[str, Any] | None
     status = closing_status(history, latest)
     if (status or not live) and (failures := hopeless_failures(problem, history, status)):
         last = failures[-1]
+        tried = sum(seen.choice.decision == last.choice.decision for seen in history.finished.values())
+        record = f"has never worked: {tried} of {tried}"
+        if tried > len(failures):
+            record = f"hardly ever works: {len(failures)} of the last {min(tried, RECENT)}"
         return Status.SOLVER_FAILED, (
-            f"The solver of `{last.choice.decision}` has never worked: {len(failures)} of {len(failures)} experiments"
-            f" failed. Experiment {last.id}: {last.error}"
+            f"The solver of `{last.choice.decision}` {record} experiments failed. Experiment {last.id}: {last.error}"
         )
     if latest and status:
         return status, latest["reason"]

@@ -10,8 +10,10 @@ from scipy import stats
 
 from sbed.belief.dataset import Dataset
 from sbed.belief.surrogates.bounds import UNSEEN, filter_bounds, posterior_at_results, pseudo_observations
+from sbed.belief.surrogates.paths import Paths
 from sbed.belief.surrogates.resolution import Resolution
 from sbed.belief.surrogates.surrogate import censored_information, sign_information
+from sbed.numerics.sampling import generator
 
 POINTS = np.random.default_rng(SEED).normal(size=(50, 2)) * 1.5
 SMOOTH = "3 - x + 0.1*y**2"
@@ -94,6 +96,13 @@ def test_a_rounded_result_passes_its_limit_half_a_step_early():
     assert resolution.threshold(tensor([1 - 1e-9, 1 + 1e-9])).tolist() == pytest.approx([0.99, 1.01])
 
 
+def test_no_draw_breaks_a_bound():
+    surrogate = fitted("max(0, sin(2*x) + 0.5*y - 1)")
+    floored = tensor(POINTS)[surrogate.data.bound > 0]
+    draws = Paths(surrogate, tensor(POINTS + 0.2), 64, surrogate.members, generator(SEED))(floored)
+    assert (draws > 0).double().mean() < 2e-3  # a draw that breaks many may keep one
+
+
 def test_the_probability_of_independent_bounds_is_exact():
     y, bound = tensor([[0.3, -1.0, 0.4, 4.0]]), tensor([[1, 1, -1, 1]])
     at = posterior_at_results(4 * torch.eye(4, dtype=y.dtype)[None], y, torch.full_like(y, UNSEEN))
@@ -113,7 +122,7 @@ def test_bounds_match_rejection_sampling():
     prior, y, bound = tensor(covariance)[None], tensor(y)[None], tensor(bound)[None]
     noise, blur = torch.where(bound == 0, 1e-10, tensor(UNSEEN)), tensor([[1e-10]])
     chance = filter_bounds(posterior_at_results(prior, y, noise), y, bound, blur).log_probability
-    after = posterior_at_results(prior, *pseudo_observations(prior, y, noise, bound, blur))
+    after = posterior_at_results(prior, *pseudo_observations(prior, y, noise, bound, blur, clearance=0))
     # One pass over bounds that pull both ways is rough; it weighs structures, whose evidence differs by whole units.
     assert float(chance) == pytest.approx(np.log(holds.mean()), abs=0.25)
     np.testing.assert_allclose(after.mean[0], draws[holds].mean(0), atol=0.02)

@@ -20,8 +20,9 @@ from sbed.numerics.linalg import factor, invert, product
 UNSEEN = 1e20  # a noise variance that makes a row count for nothing
 SATISFIED = 2.7  # standard deviations; a bound this far away changes nothing
 MOST_BOUNDS = 96
-import os
-CLEARANCE = float(os.environ.get("K", 0.5))
+# A Gaussian with a truncated law's moments still reaches past the bound, and would draw experiments to places that are
+# settled. So it is matched to a bound that lies this many of its standard deviations further in.
+CLEARANCE = 0.5
 SWEEPS, DAMPING = 12, 0.5  # of expectation propagation, which updates all bounds at once
 MOST_REMOVED = 1 - 1e-6  # of a variance by one bound, so that a bound in conflict with the data cannot zero it
 
@@ -93,7 +94,7 @@ def filter_bounds(at: Posterior, y: Tensor, bound: Tensor, blur: Tensor, most: i
 
 
 def pseudo_observations(
-    covariance: Tensor, y: Tensor, noise: Tensor, bound: Tensor, blur: Tensor
+    covariance: Tensor, y: Tensor, noise: Tensor, bound: Tensor, blur: Tensor, clearance: float = CLEARANCE
 ) -> tuple[Tensor, Tensor]:
     """y and the noise variances (P, n), with Gaussian observations in place of the bounds that matter."""
     at = posterior_at_results(covariance, y, noise)
@@ -104,14 +105,14 @@ def pseudo_observations(
     among = at.covariance[each[..., None], rows[..., None], rows[:, None]]
     limit, sign, blurs = (y - at.mean)[each, rows], bound[each, rows] * taken, blur.expand_as(y)[each, rows]
     for _ in range(SWEEPS):
-        precision, shift = _sweep(among, limit, sign, blurs, precision, shift)
+        precision, shift = _sweep(among, limit, sign, blurs, precision, shift, clearance)
     precisions, shifts = (torch.zeros_like(y).scatter_add_(1, rows, part * taken) for part in (precision, shift))
     matters = precisions * (at.covariance.diagonal(dim1=1, dim2=2) + blur) > 1 - MOST_REMOVED
     return torch.where(matters, at.mean + shifts / precisions, y), torch.where(matters, 1 / precisions, noise)
 
 
 def _sweep(
-    covariance: Tensor, limit: Tensor, sign: Tensor, blur: Tensor, precision: Tensor, shift: Tensor
+    covariance: Tensor, limit: Tensor, sign: Tensor, blur: Tensor, precision: Tensor, shift: Tensor, clearance: float
 ) -> tuple[Tensor, Tensor]:
     """Each stand-in is matched again to its bound, given all the others."""
     root = precision.sqrt()
@@ -120,7 +121,7 @@ def _sweep(
     whitened = product(inverse, scaled)
     variance = (covariance.diagonal(dim1=1, dim2=2) - whitened.square().sum(1)).clamp_min(0.0)
     mean = (covariance @ shift[..., None] - whitened.mT @ (whitened @ shift[..., None]))[..., 0]
-    limit = limit - CLEARANCE * sign * variance.sqrt()
+    limit = limit - clearance * sign * variance.sqrt()
     left = inverse.square().sum(1)  # 1 - variance · precision, without the cancellation
     variance, mean = variance / left, (mean - variance * shift) / left
     spread = (variance + blur).sqrt()

@@ -19,7 +19,7 @@ from sbed.numerics.linalg import factor
 from sbed.numerics.sampling import FLOAT, normal, uniform
 
 # Log-normal priors. Distances grow as √d, so the typical length scale does too; the scales share a factor.
-LENGTHSCALE, LENGTHSCALE_STD, SHARED_STD = 3.0, float(__import__("os").environ.get("L", 1.0)), 0.9
+LENGTHSCALE, LENGTHSCALE_STD, SHARED_STD = 3.0, 1.4, 0.9
 # Log variances against a slope's. One branch of several is nearer to a plane than a whole response is.
 AMPLITUDE, BRANCH_AMPLITUDE, AMPLITUDE_STD = 1.5, -1.5, 3.0
 NOISE, UNDECLARED_NOISE, NOISE_STD = -2.0, -5.0, 3.0
@@ -172,7 +172,7 @@ class HyperPosterior:
             slope_variance=(variance * widening).clamp_min(1.0),
             mean=beyond * self.flat,
             learned_noise=learned,
-            dof=self.likelihood.count[:, 0] + SCALE_DOF,
+            dof=self.likelihood.count[:, 0].clamp_min(SCALE_DOF + 2),
             targets=Targets(y, results.noise[warp] + learned[:, None] * self.learned, self.seen, self.bound),
         )
 

@@ -76,7 +76,9 @@ class Paths:
         """Bound i holds where  normalᵢ · ξ ≤ roomᵢ.  A noisy bound is as likely to be broken by its noise."""
         processes = self._surrogate.processes
         points, (y, noise, _, bound) = processes.project(processes.x[None]), processes.targets
-        normals = (torch.nn.functional.normalize(self._basis(points)[0], dim=-1) * bound[..., None]).expand(len(xi), -1, -1)
+        normals = (torch.nn.functional.normalize(self._basis(points)[0], dim=-1) * bound[..., None]).expand(
+            len(xi), -1, -1
+        )
         room = (bound * (y - points.mean) + BLUR_STDS * noise.sqrt()) * points.variance.rsqrt()
         room, each = torch.where(bound == 0, torch.inf, room.clamp_min(LEAST_ROOM)), torch.arange(len(xi))[:, None]
         for _ in range(MIRRORINGS):

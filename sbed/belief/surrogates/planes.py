@@ -79,7 +79,9 @@ def _fit(features: Tensor, y: Tensor, own: Tensor, error: Tensor) -> tuple[Tenso
 def _starts(results: Results, parents: Sequence[Structure], rng: Generator) -> tuple[list[Structure], Tensor]:
     """Half begin from a parent's branches if there are any, and the others from the nearest of a few results."""
     n, warps, best = results.count, results.warps, parents[0]
-    count = max(len(RULES), min(STARTS_PER_INPUT * (results.dimension + 1), int(MOST_WORK / (n * (results.dimension + 1) ** 2))))
+    count = max(
+        len(RULES), min(STARTS_PER_INPUT * (results.dimension + 1), int(MOST_WORK / (n * (results.dimension + 1) ** 2)))
+    )
     branched = [parent for parent in parents if parent.rule.side]
     most = min(max((parent.branches for parent in branched[:1]), default=2) + 2, MOST_BRANCHES)
     choices = [None, *map(warps.pair, warps.natural * 2), *(parent.warp for parent in parents[:2])]

@@ -61,7 +61,14 @@ class Processes:
         used = noise < UNSEEN
         rows = (~used).byte().argsort(dim=1, stable=True)[:, : max(int(used.sum(1).max()), 1)]
         kept = features[torch.arange(len(rows))[:, None], rows]
-        return Processes(BatchGP(kept, y.gather(1, rows), noise.gather(1, rows), kernel, mean), inputs, nugget, rows, x, targets._replace(y=targets.y.expand_as(noise)))
+        return Processes(
+            BatchGP(kept, y.gather(1, rows), noise.gather(1, rows), kernel, mean),
+            inputs,
+            nugget,
+            rows,
+            x,
+            targets._replace(y=targets.y.expand_as(noise)),
+        )
 
     def __len__(self) -> int:
         return len(self.rows)
@@ -103,7 +110,9 @@ class Processes:
         if kernel.trend is None or self._whitened_trend is None:
             prior = kernel.without_trend(features, features, diag=True)
         else:  # only the stock kernels have a trend, and they are stationary
-            whitened = whitened.add_(product(torch.nn.functional.pad(features, (0, 1), value=1.0), self._whitened_trend))
+            whitened = whitened.add_(
+                product(torch.nn.functional.pad(features, (0, 1), value=1.0), self._whitened_trend)
+            )
             prior = self._stationary_variance + kernel.trend.forward(features, features, diag=True)
         variance = prior - torch.linalg.vector_norm(whitened, dim=-1).square()
         mean = product(whitened, self._whitened_y)[..., 0] + self.model.mean_module.constant[:, None]

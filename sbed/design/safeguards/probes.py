@@ -48,6 +48,7 @@ class Probes:
     rough_few: Effort = Effort(4096, 0.007, 4, 4)
     smooth_many: Effort = Effort(2048, 0.025, 4, 0.5)
     rough_many: Effort = Effort(4096, 0.006, 4, 1.5)
+    least: int = 2  # in many inputs, where nothing else has tested the surrogate far from its results
     most_inputs: int = 12  # that count towards the number of probes and their reach
     matters: float = 0.5  # a missed mode of this share of pf is looked for
     scored: int = 2048  # of the surviving hypotheses
@@ -125,7 +126,12 @@ class Probes:
             x, refutable = self._most_refuting(view, centres, size, effort, rng)
             # Gaps get smaller with each input, until the hypotheses turn to what checks are usually like.
             worth = effort.worth / (rank - 1) ** (1.5 + 3 * rough) if 1 < rank <= FEW_INPUTS else effort.worth
-            if x is not None and refutable * _importance(estimate, centres, shares) < worth * _price(view, x, progress):
+            is_due = done < self.least and rank > FEW_INPUTS
+            if (
+                x is not None
+                and not is_due
+                and refutable * _importance(estimate, centres, shares) < worth * _price(view, x, progress)
+            ):
                 x = None
         return None if x is None else choice_at(decision, x, Purpose.PROBE)
 
