@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import gpytorch
 import numpy as np
 import pytest
@@ -72,7 +74,7 @@ def test_the_cached_posterior_is_the_models_own(kind, count):
     assert_matches_its_gpytorch_model(fitted(points, prior=PRIOR | {"kernel": kind}, decision={"noise": 0.01})[0])
 
 
-@pytest.mark.parametrize("expression", [WAVE, "max(x, 1 - y)", "max(0, x + y)", "x + where(y > 0, 2, 0)"])
+@pytest.mark.parametrize("expression", [WAVE, "sin(x - y)", "max(x, 1 - y)", "max(0, x + y)", "x + where(y > 0, 2, 0)"])
 def test_so_is_that_of_the_default_ensemble(expression):
     surrogate, _ = fitted(np.random.default_rng(2).normal(size=(18, 2)) * 2, expression)
     assert isinstance(surrogate.processes.model, gpytorch.models.ExactGP)
@@ -114,11 +116,15 @@ def likelihood_of(noise):
     return likelihood, tensor([[0.3, -0.2, 0.5, -3.0]] * 3)
 
 
+@pytest.mark.parametrize("ridged", [False, True])
 @pytest.mark.parametrize("noise", [0.0, 0.04])
-def test_the_fused_gradient_matches_finite_differences(noise):
+def test_the_fused_gradient_matches_finite_differences(noise, ridged):
     likelihood, hyper = likelihood_of(noise)
+    if ridged:
+        likelihood = replace(likelihood, ridged=tensor([[1], [1], [0]]))
+        hyper = torch.cat([hyper[:, :2], tensor([[0.4, -0.7]] * 3), hyper[:, 2:]], 1)
     gradient, information = likelihood.derivatives(hyper, likelihood(hyper), torch.zeros(3, dtype=torch.long))
-    steps = 1e-4 * torch.eye(4, dtype=torch.float64)
+    steps = 1e-4 * torch.eye(hyper.shape[1], dtype=torch.float64)
     expected = torch.cat([likelihood(hyper + step).value - likelihood(hyper - step).value for step in steps], 1) / 2e-4
     np.testing.assert_allclose(gradient, expected, atol=1e-4)
     assert torch.linalg.eigvalsh(information).min() > -1e-9
@@ -149,6 +155,18 @@ def test_leave_one_out_matches_refitting():
     expected = fitted(POINTS[1:], prior=PRIOR)[0].predict(tensor(POINTS[:1]))
     expected = [*expected.means, *expected.stds]
     np.testing.assert_allclose([mean[0, 0], std[0, 0]], torch.cat(expected)[:, 0], rtol=1e-6)
+
+
+def test_a_direction_across_the_inputs_is_found():
+    points, queries = np.random.default_rng(7).normal(size=(2, 45, 6))
+    truth = tensor(np.sin(queries @ [1, -1, 1, -1, 0, 0]) + 0.3 * queries[:, 4])
+
+    def error(**prior):
+        problem = problem_of(black_box("sin(a - b + c - d) + 0.3*f", "abcdfh", {"surrogate": prior}))
+        surrogate = belief_of(problem, evaluated(problem, "solve", points)).surrogates["g"]
+        return (surrogate.value(tensor(queries)).mean(0) - truth).abs().median()
+
+    assert error() < 0.3 * error(kernel="rbf")  # a stated kernel has length scales along the inputs alone
 
 
 def test_units_do_not_matter():

@@ -34,6 +34,7 @@ def gate_options(features: Tensor, dimension: int, positive: Tensor, bends: list
         kinds=("matern52",) * len(options),
         bent=bent > 0,
         lengthscale=lengths[:, None].expand(-1, dimension),
+        ridge=torch.zeros(len(options), dimension, dtype=FLOAT),
         amplitude=bending * slope_variance * lengths.square(),
         slope_variance=ones * slope_variance,
         mean=0 * ones,

@@ -58,16 +58,21 @@ def trend_kernel(slope_variance: Tensor, constant: float) -> Scaled:
 
 
 class BatchKernel(Kernel):
-    """Each kernel of `parts` for its slice of the batch and the first d features, plus a trend in all the features."""
+    """Each kernel of `parts` for its slice of the batch and the first d features, plus a trend in all the features.
+
+    With `ridge` (P, d), those kernels see the features' sum with these weights as one more input.
+    """
 
     batch_shape = property(lambda self: self._batch_shape)
 
-    def __init__(self, parts: Sequence[Scaled], dimension: int, trend: Scaled | None = None) -> None:
+    def __init__(
+        self, parts: Sequence[Scaled], dimension: int, trend: Scaled | None = None, ridge: Tensor | None = None
+    ) -> None:
         *ends, count = accumulate(part.batch_shape[0] for part in parts)
         super().__init__(batch_shape=torch.Size([count]))
         self.ends, self.dimension = ends, dimension
         self.parts: Any = torch.nn.ModuleList(parts)
-        self.trend = trend
+        self.trend, self.ridge = trend, ridge
 
     def forward(self, x1: Tensor, x2: Tensor, diag: bool = False, **params: Any) -> Tensor:
         total = self.without_trend(x1, x2, diag)
@@ -75,9 +80,13 @@ class BatchKernel(Kernel):
 
     def without_trend(self, x1: Tensor, x2: Tensor, diag: bool = False) -> Tensor:
         """A batch of one process takes any batch of points."""
-        slices = (x[..., : self.dimension].tensor_split(self.ends) for x in (x1, x2))
+        slices = (self._inputs(x).tensor_split(self.ends) for x in (x1, x2))
         blocks = [_dense(part, left, right, diag) for part, left, right in zip(self.parts, *slices, strict=True)]
         return blocks[0] if len(blocks) == 1 else torch.cat(blocks)
+
+    def _inputs(self, features: Tensor) -> Tensor:
+        z = features[..., : self.dimension]
+        return z if self.ridge is None else torch.cat([z, z @ self.ridge[..., None]], -1)
 
     @property
     def amplitude(self) -> Tensor:
@@ -87,6 +96,8 @@ class BatchKernel(Kernel):
     def lengthscale(self) -> Tensor | None:
         """(P, d), or None for a kernel that has none."""
         lengths = [part.base_kernel.lengthscale for part in self.parts]
+        if self.ridge is not None:
+            return (torch.cat(lengths)[:, 0, :-1] ** -2 + self.ridge.square()).rsqrt()
         if any(length is None or length.shape[-1] not in (1, self.dimension) for length in lengths):
             return None
         return torch.cat([length.reshape(-1, length.shape[-1]).expand(-1, self.dimension) for length in lengths])

@@ -20,6 +20,7 @@ from sbed.numerics.sampling import FLOAT, normal, uniform
 
 # Log-normal priors. Distances grow as √d, so the typical length scale does too; the scales share a factor.
 LENGTHSCALE, LENGTHSCALE_STD, SHARED_STD = 3.0, 1.4, 0.9
+RIDGE, BESIDE_RIDGE = 0.6, 2.5  # a ridge's typical inverse length scale; it makes the inputs' own this much longer
 # Log variances against a slope's. One branch of several is nearer to a plane than a whole response is.
 AMPLITUDE, BRANCH_AMPLITUDE, AMPLITUDE_STD = 1.5, -1.5, 3.0
 NOISE, UNDECLARED_NOISE, NOISE_STD = -2.0, -5.0, 3.0
@@ -46,8 +47,9 @@ class Prior(NamedTuple):
 
 
 @lru_cache(maxsize=32)
-def hyper_prior(dimension: int) -> Prior:
-    covariance = torch.tensor([LENGTHSCALE_STD] * dimension + [AMPLITUDE_STD, NOISE_STD], dtype=FLOAT).square().diag()
+def hyper_prior(dimension: int, ridged: bool) -> Prior:
+    stds = [LENGTHSCALE_STD] * dimension + [RIDGE / dimension**0.5] * dimension * ridged + [AMPLITUDE_STD, NOISE_STD]
+    covariance = torch.tensor(stds, dtype=FLOAT).square().diag()
     covariance[:dimension, :dimension] += SHARED_STD**2
     precision = covariance.inverse()
     law = gpytorch.priors.NormalPrior(torch.zeros((), dtype=FLOAT), torch.ones((), dtype=FLOAT), validate_args=False)
@@ -77,12 +79,17 @@ class HyperPosterior:
         self.seen, self.bound = own & (data.bound == 0), torch.where(own, data.bound, behind) * ~self.flat[:, None]
         self.learned = data.learned.maximum(self.noisy[:, None] * 1.0)
 
-        self.prior = hyper_prior(results.dimension)
-        self.centre = torch.tensor([prior_centre(results, s) for s in structures], dtype=FLOAT)[self.structure]
-        stored = [
-            s.hyper[branch] or centre for (_, s, branch), centre in zip(branches, self.centre.tolist(), strict=True)
-        ]
-        self.start = torch.tensor(stored, dtype=FLOAT)
+        # Structures without a ridge get weights too if any has one. Theirs have no effect, and stay at the prior.
+        dimension, any_ridge = results.dimension, any(s.ridged for s in structures)
+        self.ridged = torch.tensor([[s.ridged] for _, s, _ in branches], dtype=FLOAT) if any_ridge else None
+        self.prior = hyper_prior(dimension, any_ridge)
+        centres = [prior_centre(results, s) for s in structures]
+        stored = [s.hyper[branch] or centres[index] for index, s, branch in branches]
+        self.centre, self.start = (
+            torch.tensor([with_weights(row, dimension) if any_ridge else row for row in rows], dtype=FLOAT)
+            for rows in (centres, stored)
+        )
+        self.centre = self.centre[self.structure]
         warped = torch.tensor([s.warp is not None for s in structures])[:, None]
         straight = torch.full_like(results.warps.log_prior, -math.inf).index_fill(0, torch.tensor(0), 0.0)
         self.warp_prior = torch.where(warped, results.warps.log_prior - WARP_PRICE, straight)  # (S, G)
@@ -97,6 +104,7 @@ class HyperPosterior:
             torch.where(self.seen, results.noise[last_warp], UNSEEN).gather(1, self.rows),
             (self.learned * self.seen).gather(1, self.rows),
             KNOWN_SCALE_DOF if data.noise.any() else SCALE_DOF,
+            self.ridged,
         )
 
     def __call__(self, hyper: Tensor) -> tuple[Tensor, Evaluation]:
@@ -167,7 +175,8 @@ class HyperPosterior:
         return ProcessSpecs(
             self.kinds,
             self.bent,
-            lengthscale=values[:, :-2],
+            lengthscale=values[:, : results.dimension],
+            ridge=0 * hyper[:, :-2] if self.ridged is None else hyper[:, results.dimension : -2] * self.ridged,
             amplitude=values[:, -2] * variance * widening,
             slope_variance=(variance * widening).clamp_min(1.0),
             mean=beyond * self.flat,
@@ -181,5 +190,12 @@ def prior_centre(results: Results, structure: Structure) -> list[float]:
     stated, spread = results.prior.lengthscale, results.space.spread.tolist()
     usual = LENGTHSCALE * max(results.dimension / 2, 1) ** 0.5
     lengths = [usual] * len(spread) if stated is None else [a / b for a, b in zip(stated, spread, strict=True)]
+    lengths = [length * BESIDE_RIDGE for length in lengths] if structure.ridged else lengths
     amplitude = AMPLITUDE if structure.rule == Rule.SMOOTH else BRANCH_AMPLITUDE
     return [*map(math.log, lengths), amplitude, UNDECLARED_NOISE if structure.noisy else NOISE]
+
+
+def with_weights(hyper: Sequence[float], dimension: int, weights: Sequence[float] | None = None) -> tuple[float, ...]:
+    """With those given, or else its own, or else zeros."""
+    weights = weights or hyper[dimension:-2] or [0.0] * dimension
+    return (*hyper[:dimension], *weights, *hyper[-2:])

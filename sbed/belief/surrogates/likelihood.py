@@ -4,7 +4,8 @@ With K = σ² (amplitude · R + trend + noise), and σ² integrated out under a 
 
     log p(y) = -½ log|K| - ½ (m + ν₀) log(1 + Q / ν₀) + constant(m),   Q = yᵀK⁻¹y.
 
-Hyperparameters are (P, d + 2): the logarithms of d length scales, the amplitude and the learned noise variance.
+Hyperparameters are (P, p): the logarithms of d length scales, perhaps the d weights w of a ridge, and the logarithms
+of the amplitude and the learned noise variance. A ridge is a direction w·z that the kernel sees as one more input.
 The tests hold it to GPyTorch's own marginal likelihood of the same model.
 """
 
@@ -76,6 +77,7 @@ class Likelihood:
     noise: Tensor  # (P, m) stated variances; UNSEEN fills up a process that has fewer than m results
     learned: Tensor  # (P, m) one where the noise is learned
     prior_dof: float
+    ridged: Tensor | None = None  # (P, 1) one where a process has a ridge; None if the hyperparameters have no weights
 
     @cached_property
     def count(self) -> Tensor:
@@ -92,7 +94,12 @@ class Likelihood:
         return student + 0.5 * (self.noise.shape[1] - count) * math.log(UNSEEN)
 
     def _scaled(self, hyper: Tensor) -> Tensor:
-        return self.features[..., : hyper.shape[1] - 2] * (-hyper[:, None, :-2]).exp()
+        """The kernel's inputs in length scales, (P, m, d or d + 1)."""
+        if self.ridged is None:
+            return self.features[..., : hyper.shape[1] - 2] * (-hyper[:, None, :-2]).exp()
+        lengths, weights = hyper[:, :-2].chunk(2, 1)
+        z = self.features[..., : lengths.shape[1]]
+        return torch.cat([z * (-lengths[:, None]).exp(), z @ (weights * self.ridged)[..., None]], -1)
 
     def __call__(self, hyper: Tensor) -> Evaluation:
         amplitude, learned = hyper[:, -2:].exp().T[..., None]
@@ -115,15 +122,18 @@ class Likelihood:
         learned, inverse_root = learned * self.learned, invert(at.root)
         precision = product(inverse_root.mT, inverse_root)
         alpha = inverse_root.mT @ (at.whitened[each, :, warp] * at.variance[each, warp, None].rsqrt())[..., None]
-        # dK / d log lengthscale_k = amplitude · steepness · (s_ik - s_jk)²
-        plain, once, twice = product(at.steepness, torch.cat([alpha, s * alpha, s.square() * alpha], -1)).tensor_split(
-            [1, 1 + s.shape[-1]], -1
-        )
-        moved = torch.cat([s.square() * plain - 2 * s * once + twice, at.correlation @ alpha], -1)
+        # For a length scale or a weight, K' = amplitude · steepness · (aᵢ - aⱼ) (bᵢ - bⱼ).
+        a = b = s
+        if self.ridged is not None:
+            s, ridge = s[..., :-1], -s[..., -1:] * self.ridged[..., None]
+            a, b = torch.cat([s, ridge.expand_as(s)], -1), torch.cat([s, self.features[..., : s.shape[-1]]], -1)
+        sums = product(at.steepness, torch.cat([a * alpha, b * alpha, a * b * alpha, alpha], -1))
+        by_a, by_b, by_both, plain = sums.split(a.shape[-1], -1)
+        moved = torch.cat([a * b * plain - a * by_b - b * by_a + by_both, at.correlation @ alpha], -1)
         moved = torch.cat([moved * amplitude[..., None], learned[..., None] * alpha], -1)  # K'α, (P, m, p)
         weighted = precision * at.steepness
         traces = [
-            2 * amplitude * (s.square() * weighted.sum(-1, keepdim=True) - s * product(weighted, s)).sum(1),
+            2 * amplitude * (a * b * weighted.sum(-1, keepdim=True) - a * product(weighted, b)).sum(1),
             amplitude * (precision * at.correlation).sum((1, 2))[:, None],
             (precision.diagonal(dim1=1, dim2=2) * learned).sum(1, keepdim=True),
         ]
@@ -136,3 +146,15 @@ class Likelihood:
         each, inverse_root = torch.arange(len(warp)), invert(at.root)
         alpha = (inverse_root.mT @ at.whitened[each, :, warp, None])[..., 0]
         return alpha * (inverse_root.square().sum(1) * at.variance[each, warp, None]).rsqrt()
+
+    def main_direction(self, hyper: Tensor, at: Evaluation, warp: Tensor) -> Tensor:
+        """The weights (P, d) of the ridge along which the fit's slope changes most, at its length scale there."""
+        each, dimension = torch.arange(len(warp)), hyper.shape[1] - 2
+        z, inverse = self.features[..., :dimension], (-hyper[:, :dimension]).exp()
+        weighted = (
+            at.steepness * torch.linalg.solve_triangular(at.root.mT, at.whitened[each, :, warp, None], upper=True).mT
+        )
+        slopes = (weighted @ z - z * weighted.sum(-1, keepdim=True)) * inverse[:, None].square()
+        slopes = slopes - slopes.mean(1, keepdim=True)
+        direction = torch.linalg.eigh(slopes.mT @ slopes).eigenvectors[..., -1]
+        return direction * (direction * inverse).norm(dim=1, keepdim=True)

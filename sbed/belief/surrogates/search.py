@@ -16,7 +16,7 @@ from torch.special import log_ndtr
 
 from sbed.belief.surrogates import planes
 from sbed.belief.surrogates.gates import gate_evidence, gate_options
-from sbed.belief.surrogates.hyperparameters import UNDECLARED_NOISE, HyperPosterior, Peak
+from sbed.belief.surrogates.hyperparameters import BESIDE_RIDGE, UNDECLARED_NOISE, HyperPosterior, Peak, with_weights
 from sbed.belief.surrogates.results import Results
 from sbed.belief.surrogates.structure import UNLABELLED, Rule, Structure
 from sbed.belief.surrogates.warps import SPARE_RESULTS
@@ -29,6 +29,7 @@ CLOSE = 3.0
 HOPELESS = 12.0  # a structure this far behind is looked at only now and then,
 NOW_AND_THEN = 5  # once in this many results
 COLD_STEPS, WARM_STEPS, BRANCH_STEPS = 16, 4, 3
+NEW_RIDGE, RIDGE_STEPS, KEPT_RIDGES = 4, 6, 2  # once in so many results a ridge is started afresh
 UNEXPECTED = 3.0  # standard deviations by which a new result must differ to renew the search for branches
 KEPT, KEPT_KINDS = 3, 3  # the best structures with branches, and the best of other rules and sizes
 GUESSES, REFINED, ROUNDS = 3, 4, 2
@@ -50,12 +51,26 @@ def search(
     earlier = [s for s in earlier if _still_applies(s, results)]
     smooth, resting = _smooth_variants(results, [s for s in earlier if s.rule == Rule.SMOOTH])
     fits = _best(fit(results, smooth, WARM_STEPS if earlier else COLD_STEPS))
+    plain = next((each for each in fits if not each.structure.ridged), None)
+    if plain and branch and _may_find_ridge(results, smooth + resting):
+        fits = _best(
+            [*fits, *fit(results, [_with_ridge(results, plain.structure)], RIDGE_STEPS if earlier else COLD_STEPS)]
+        )
+    unwanted = [each.structure.key for each in fits if each.structure.ridged][KEPT_RIDGES:]
+    fits = [each for each in fits if each.structure.key not in unwanted]
+    resting = [s for s in resting if not (s.ridged and any(each.structure.ridged for each in fits))]
     branched = [_extended(s, results) for s in earlier if s.rule != Rule.SMOOTH]
-    if branch and results.count >= results.dimension + SPARE_RESULTS and _may_branch(results, fits[0], branched):
-        found = _search_branches(results, branched, fits[0], rng)
+    if (
+        plain
+        and branch
+        and results.count >= results.dimension + SPARE_RESULTS
+        and _may_branch(results, fits[0], branched)
+    ):
+        plain = plain._replace(evidence=fits[0].evidence)  # what branches grow from, and what they must beat
+        found = _search_branches(results, branched, plain, rng)
         if len(earlier) == 0:  # a large table, or a run taken up again, has no earlier rounds to build on
             for _ in range(NOW_AND_THEN if found and found[0].evidence > fits[0].evidence - HOPELESS else 0):
-                found = _search_branches(results, [each.structure for each in found], fits[0], rng)
+                found = _search_branches(results, [each.structure for each in found], plain, rng)
         fits = _best([*fits, *found])
     else:
         resting += branched
@@ -69,7 +84,9 @@ def _still_applies(structure: Structure, results: Results) -> bool:
         (structure.warp is None or len(results.warps) > 1)
         and len(structure.labels) <= results.count
         and (structure.rule != Rule.CUT_OFF or _may_cut_off(results))
-        and all(hyper is None or len(hyper) == results.dimension + 2 for hyper in structure.hyper)
+        and all(
+            hyper is None or len(hyper) == results.dimension * (1 + structure.ridged) + 2 for hyper in structure.hyper
+        )
     )
 
 
@@ -99,8 +116,23 @@ def _smooth_variants(results: Results, earlier: Sequence[Structure]) -> tuple[li
     variants = [Structure(kernel, bent, warp, noisy) for (kernel, noisy), bent, warp in product(kinds, bends, warps)]
     variants = [known.get(variant.key, variant) for variant in variants]
     least = min(variant.behind for variant in variants)
+    variants += [structure for structure in earlier if structure.ridged]
     limit = math.inf if results.count % NOW_AND_THEN == 0 else HOPELESS if least < HOPELESS else least + 1e-9
     return [v for v in variants if v.behind < limit], [v for v in variants if v.behind >= limit]
+
+
+def _may_find_ridge(results: Results, smooth: Sequence[Structure]) -> bool:
+    is_due = results.count % NEW_RIDGE == 0 or not any(structure.ridged for structure in smooth)
+    return is_due and results.dimension > 1 and results.count >= results.dimension + SPARE_RESULTS
+
+
+def _with_ridge(results: Results, structure: Structure) -> Structure:
+    """Along the direction in which its slope changes most."""
+    posterior = HyperPosterior(results, [structure])
+    value, at = posterior(hyper := posterior.start)
+    weights = posterior.likelihood.main_direction(hyper, at, posterior.by_warp(value).argmax(1))[0].tolist()
+    hyper = torch.cat([hyper[0, :-2] + math.log(BESIDE_RIDGE), hyper[0, -2:]])
+    return replace(structure, ridged=True, hyper=(with_weights(hyper.tolist(), results.dimension, weights),))
 
 
 def _may_branch(results: Results, smooth: Fit, branched: Sequence[Structure]) -> bool:
@@ -210,6 +242,8 @@ def fit(results: Results, structures: Sequence[Structure], steps: int) -> list[F
             strict=True,
         )
     ):
+        if not structure.ridged:
+            hyper = torch.cat([hyper[:, : results.dimension], hyper[:, -2:]], 1)
         found = replace(structure, warp=results.warps.pair(int(warp[index])), hyper=tuple(map(tuple, hyper.tolist())))
         labels = torch.tensor(found.labels or (0,) * results.count)
         labels = torch.where(labels == UNLABELLED, odds.argmax(0), labels)

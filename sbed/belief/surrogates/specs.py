@@ -21,6 +21,7 @@ class ProcessSpecs(NamedTuple):
     kinds: tuple[str, ...]
     bent: Tensor  # (P,) flags
     lengthscale: Tensor  # (P, d)
+    ridge: Tensor  # (P, d) the weights of one more input, whose length scale is one; zero for none
     amplitude: Tensor  # (P,)
     slope_variance: Tensor  # (P,)
     mean: Tensor  # (P,)
@@ -45,7 +46,8 @@ class ProcessSpecs(NamedTuple):
     def at_results(self, features: Tensor, most: int = SEARCHED_BOUNDS) -> tuple[Posterior, Tensor]:
         """The posterior without the bounds, and their log probability (P,). `features` are straight and bent."""
         features, (y, noise, seen, bound) = features[self.bent.long()], self.targets
-        scaled = features[..., : self.lengthscale.shape[1]] / self.lengthscale[:, None]
+        z = features[..., : self.lengthscale.shape[1]]
+        scaled = torch.cat([z / self.lengthscale[:, None], z @ self.ridge[..., None]], -1)
         covariance = likelihood.correlation(scaled, likelihood.shapes(self.kinds))[0] * self.amplitude[:, None, None]
         covariance.addcmul_(likelihood.trend(features), self.slope_variance[:, None, None])
         noise = noise + self.nugget
@@ -53,6 +55,9 @@ class ProcessSpecs(NamedTuple):
         return at, filter_bounds(at, y, bound, noise, most).log_probability
 
     def built(self, x: Tensor, inputs: InputTransform) -> Processes:
-        parts = stationary_kernels(self.kinds, self.lengthscale, self.amplitude)
-        kernel = BatchKernel(parts, x.shape[1], trend_kernel(self.slope_variance, likelihood.CONSTANT))
+        lengthscale, ridge = self.lengthscale, self.ridge if self.ridge.any() else None
+        if ridge is not None:
+            lengthscale = torch.nn.functional.pad(lengthscale, (0, 1), value=1.0)
+        parts = stationary_kernels(self.kinds, lengthscale, self.amplitude)
+        kernel = BatchKernel(parts, x.shape[1], trend_kernel(self.slope_variance, likelihood.CONSTANT), ridge)
         return Processes.given(x, self.targets, inputs, kernel, self.mean, self.nugget)

@@ -30,6 +30,7 @@ class Structure:
     bent: bool  # whether the inputs are taken to their logarithms or normal scores
     warp: tuple[float, float] | None = None  # the origin and width of the output's transform; None if straight
     noisy: bool = False  # whether results that claim to be exact have noise
+    ridged: bool = False  # whether the kernel also sees a direction across the inputs
     rule: Rule = Rule.SMOOTH
     labels: tuple[int, ...] = ()  # the branch of each result; empty if there is only one
     hyper: tuple[tuple[float, ...] | None, ...] = (None,)  # for each branch; None for the prior's centre
@@ -42,7 +43,7 @@ class Structure:
     @property
     def key(self) -> tuple[object, ...]:
         """Equal for structures that differ only in what a fit finds."""
-        return self.kernel, self.bent, self.warp is None, self.noisy, self.rule, self.labels
+        return self.kernel, self.bent, self.warp is None, self.noisy, self.ridged, self.rule, self.labels
 
     def relabelled(self, labels: list[int], newborn: tuple[float, ...] | None = None) -> "Structure":
         """With the branches numbered by their first results. One with none goes, and a new one starts at `newborn`."""
