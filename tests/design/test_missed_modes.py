@@ -1,15 +1,15 @@
 import torch
 
 from sbed.belief.input_space import SCORES, InputSpace
-from sbed.design.safeguards.missed_modes import MissedModes
+from sbed.design.safeguards.missed_modes import MissedModes, Sides
 from sbed.numerics.sampling import generator, normal
 
 
-def modes_in(inputs, slopes):
-    return MissedModes.of(1e-2, InputSpace(SCORES.expand(inputs, -1)), slopes, False, 256)
+def modes_in(inputs, sides):
+    return MissedModes.of(1e-2, InputSpace(SCORES.expand(inputs, -1)), sides, False, 256)
 
 
-MODES = modes_in(2, torch.zeros(2))
+MODES = modes_in(2, None)
 
 
 def own_margin(steps):
@@ -35,7 +35,7 @@ def test_open_modes_fail_about_as_often_as_asked():
 
 def test_in_many_inputs_most_are_checks_that_lean_on_adverse_sides():
     slopes = torch.tensor([-1.0, 1.0] + [0.0] * 10, dtype=torch.float64)
-    direction = modes_in(12, slopes).direction
+    direction = modes_in(12, Sides(slopes, 0 * slopes + 0.5)).direction
     checks = direction[(direction != 0).sum(1) <= 6]
     assert len(checks) > 0.6 * len(direction)
     assert (checks[:, 0] > 0).sum() > 4 * (checks[:, 0] < 0).sum()

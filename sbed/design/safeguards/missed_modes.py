@@ -31,7 +31,15 @@ CHECK_GENTLENESS = 0.2  # the least; a check is seldom five times as far from it
 COLLAPSES = 0.4  # where a solver's failure means collapse, this share shows only where it fails
 LEAD_WEIGHT = 4.0  # of a hypothesis that passes exactly through an unexplained result, against one that merely fits
 LEAST_LEAD = 0.1  # gentleness
+JUST = 0.5  # in depth
 BLOCK = 200_000  # results times hypotheses at a time
+
+
+class Sides(NamedTuple):
+    """What is known of each input's adverse side, (d,)."""
+
+    slopes: Tensor  # of the margin in its score
+    upward: Tensor  # the chance that it is the upper one, going by its distribution alone
 
 
 class MissedModes(NamedTuple):
@@ -43,17 +51,17 @@ class MissedModes(NamedTuple):
     gentleness: Tensor  # (H,) in (0, 1): near zero the branch is a cliff that shows only where it fails
 
     @staticmethod
-    def of(probability: float, space: InputSpace, slopes: Tensor, may_collapse: bool, count: int) -> "MissedModes":
-        """Each fails with about this probability. `slopes` (d,) are those of the margin in each input's score."""
+    def of(probability: float, space: InputSpace, sides: Sides | None, may_collapse: bool, count: int) -> "MissedModes":
+        """Each fails with about this probability. With `sides`, most are like an engineer's checks."""
         rng, rank = generator("rivals"), space.rank
         size, narrow, gentleness, kind = even_uniform(rng, count, 4)[torch.randperm(count, generator=rng)].T
         direction, gentleness = directions(rng, count, rank), gentleness**CLIFF_POWER
-        check = uniform(rng, count) < (CHECKS if rank > FEW_INPUTS else 0.0)
+        check = uniform(rng, count) < (CHECKS if sides else 0.0)
         island, saddle = (kind > 1 - ISLANDS) & ~check, (kind < SADDLES) & ~check
         curvature = (NARROWING[0] * narrow - NARROWING[1]).clamp_min(0.0).square() / max(rank - 1, 1) * ~check
         curvature = torch.where(island, 1 / (ISLAND_RADII[0] + narrow * (ISLAND_RADII[1] - ISLAND_RADII[0])), curvature)
-        if check.any():
-            direction = torch.where(check[:, None], _check_directions(space, slopes, count, rng), direction)
+        if sides:
+            direction = torch.where(check[:, None], _check_directions(space, sides, count, rng), direction)
             gentleness = torch.where(check, CHECK_GENTLENESS + (1 - CHECK_GENTLENESS) * narrow, gentleness)
         if may_collapse:
             gentleness = torch.where(uniform(rng, count) < COLLAPSES, 1e-3, gentleness)
@@ -80,6 +88,11 @@ class MissedModes(NamedTuple):
         """(C, H) for results at t (C, r): had the mode been there, the relative margin would have been lower."""
         return self._room(t) < margin[:, None] * self.gentleness - 1e-9
 
+    def pull(self, t: Tensor, margin: Tensor, weight: Tensor) -> Tensor:
+        """For places t (C, r): the mean direction of the hypotheses that each only just refutes or misses."""
+        gap = (self._room(t) - margin[:, None] * self.gentleness) / JUST
+        return torch.nn.functional.normalize((weight / (1 + gap.square()).square()) @ self.direction)
+
     def surviving(self, t: Tensor, margin: Tensor, leads: Tensor) -> tuple["MissedModes", Tensor]:
         """The hypotheses that no result refutes, with weights.
 
@@ -104,7 +117,8 @@ class MissedModes(NamedTuple):
         return MissedModes(*(torch.cat(field) for field in zip(*parts, strict=True))), torch.cat(weights)
 
 
-def _check_directions(space: InputSpace, slopes: Tensor, count: int, rng: Generator) -> Tensor:
+def _check_directions(space: InputSpace, sides: Sides, count: int, rng: Generator) -> Tensor:
+    slopes = sides.slopes
     order, size, side = uniform(rng, 3, count, len(slopes))
     idle = slopes.abs() <= IDLE * slopes.abs().max()
     ranks = (
@@ -114,6 +128,6 @@ def _check_directions(space: InputSpace, slopes: Tensor, count: int, rng: Genera
     # Related checks share the inputs that the known one leans on, in other proportions.
     related = uniform(rng, count, 1) < RELATED
     shared = -slopes / slopes.abs().max().clamp_min(1e-300) * (RELATED_SPREAD * normal(rng, count, len(slopes))).exp()
-    upward = side < torch.where(idle, 0.5, torch.where(slopes < 0, ADVERSE, 1 - ADVERSE))
+    upward = side < torch.where(idle, sides.upward, torch.where(slopes < 0, ADVERSE, 1 - ADVERSE))
     own = used * (LEAST_WEIGHT + size.square()) * (2 * upward - 1)
     return space.directions(torch.where(related, shared + uniform(rng, count, 1) * own, own))

@@ -11,6 +11,7 @@ from sbed.belief.input_space import InputSpace
 from sbed.belief.surrogates.surrogate import Surrogate
 from sbed.belief.update import input_space_of
 from sbed.design.candidates import feasible_for, node_inputs
+from sbed.design.safeguards.missed_modes import Sides
 from sbed.estimate.estimate import Estimate
 from sbed.numerics.linalg import median_along
 from sbed.numerics.sampling import FLOAT, resample
@@ -18,6 +19,9 @@ from sbed.problem.types import Decision
 
 MOST_MARGIN = 3.0  # a larger relative margin is no further evidence
 FAILING_POINTS, SMALLEST_CLUSTER, NO_FAILURE = 512, 0.02, 1e-15
+# Laws of maxima are chosen for loads and laws of minima for strengths, and a lognormal input is more often a strength.
+UPWARD = dict.fromkeys(("gumbel", "frechet", "gev", "generalized_pareto", "rayleigh", "exponential"), 0.9)
+UPWARD |= {"gumbel_min": 0.1, "weibull": 0.3, "lognormal": 0.25}
 # Leave-one-out errors, as a share of the results' spread, that are signs of several branches.
 ROUGH_ERROR, ROUGH_KERNEL_ERROR = 0.1, 0.04
 
@@ -89,13 +93,16 @@ class NodeView:
     def _middle_is_safe(self) -> bool:
         return bool(self.limit_state(self.space.centre[None])[0] > 0)
 
-    def slopes(self, modes: Tensor) -> Tensor:
-        """Of the margin in each input's score, (d,): the steepest among the middle and the modes (K, r)."""
+    def sides(self, modes: Tensor) -> Sides:
+        """Each input's slope is the steepest among the middle and the modes (K, r)."""
+        laws, inputs = self.belief.problem.laws, self.belief.problem.nodes[self.node].inputs
+        upward = [UPWARD.get(laws[name].family, 0.5) if name in laws else 0.5 for name in inputs]
         scores = self.space.scores(self.space.inputs(torch.cat([modes.new_zeros(1, self.space.rank), modes])))
         moves = 0.5 * torch.eye(scores.shape[1], dtype=FLOAT)
         places = self.space.at_scores(scores[:, None] + torch.stack([moves, -moves])[:, None])
         above, below = self.margin(places.flatten(0, 2)).reshape(2, len(scores), -1)
-        return (above - below).gather(0, (above - below).abs().argmax(0, keepdim=True))[0]
+        slopes = (above - below).gather(0, (above - below).abs().argmax(0, keepdim=True))[0]
+        return Sides(slopes, slopes.new_tensor(upward))
 
     def modes(self, estimate: Estimate, rng: Generator) -> tuple[Tensor, Tensor]:
         """The middles (K, r) of the clusters of failing points, and their shares of pf."""

@@ -8,6 +8,7 @@ can refute the most. All this happens in a node's own normal coordinates, so it 
 
 from dataclasses import dataclass
 from statistics import fmean
+from typing import NamedTuple
 
 import torch
 from torch import Generator, Tensor
@@ -28,6 +29,13 @@ from sbed.problem.status import Status
 from sbed.problem.types import Problem
 
 SMALLEST_PF = 1e-12  # that a missed mode is measured against
+
+
+class Places(NamedTuple):
+    t: Tensor  # (C, r)
+    options: Tensor  # (C, d) as the decision's inputs
+    margin: Tensor  # (C,)
+    worth: Tensor  # (C,) the share of all hypotheses that a result there can refute
 
 
 @dataclass(frozen=True)
@@ -54,9 +62,13 @@ class Probes:
     scored: int = 2048  # of the surviving hypotheses
     places: int = 128
     beyond: float = 1.5  # standard deviations past the hypotheses' boundaries at which a far probe lies,
-    further: float = 0.3  # and this many more for each input after the second, with no input beyond the first reach
+    further: float = 0.45  # and this many more for each input after the second, with no input beyond the first reach
     past_tip: float = 0.1
-    improvements: int = 2  # rounds of random changes to the best places, in many inputs
+    # In many inputs the best places are moved towards the hypotheses that they only just miss, in a few rounds.
+    improvements: int = 3
+    improved: int = 12
+    trials: int = 5
+    jitter: float = 0.5
     lead: float = 0.15  # relative margin below the known modes' planes, from which a result may lie on another branch
     apart: tuple[float, float] = (2.5, 0.2)  # modes this far out, with a cosine below this, are on different branches
     flat_reach: tuple[float, float] = (1.0, 1.7)  # times the far reach, from the first probe of a plateau to the last
@@ -165,35 +177,32 @@ class Probes:
         if not weight.sum() > 0:
             return None, 0.0
 
-        def refutable(t: Tensor) -> tuple[Tensor, Tensor]:
+        def judged(t: Tensor) -> Places:
             options, own = view.placed(t)
-            refutes = hypotheses.refuted_by(space.coordinates(own), view.margin(own))
-            return options, _works(view, options) * (refutes.to(FLOAT) @ weight) / effort.hypotheses
+            t, margin = space.coordinates(own), view.margin(own)
+            refutes = hypotheses.refuted_by(t, margin).to(FLOAT) @ weight
+            return Places(t, options, margin, _works(view, options) * refutes / effort.hypotheses)
 
         # Far out a probe tests many hypotheses at once; at a tip it tests how near a mode seen from afar comes.
         reach, radius = self._reach(size, rank)
         suspected = hypotheses.take(resample(rng, weight, self.places // 2))
         tips = suspected.direction * (suspected.distance[:, None] + self.past_tip)
-        t = torch.cat([directions(rng, self.places, rank) * radius, suspected.direction * reach, tips]).clamp(
-            -reach, reach
-        )
-        options, worth = refutable(t)
+        far = torch.cat([directions(rng, self.places, rank) * radius, suspected.direction * reach])
+        places = judged(torch.cat([far, tips]).clamp(-reach, reach))
         for _ in range(self.improvements * (rank > FEW_INPUTS)):
-            best = t[worth.topk(self.places // 16).indices].repeat(16, 1)
-            towards = suspected.direction[torch.randint(len(tips), (len(best),), generator=rng)]
-            changed = best + reach * uniform(rng, len(best), 1) * towards + normal(rng, *best.shape)
-            changed = (torch.nn.functional.normalize(changed) * radius).clamp(-reach, reach)
-            t, options, worth = (
-                torch.cat(pair) for pair in zip((t, options, worth), (changed, *refutable(changed)), strict=True)
-            )
-        return options[worth.argmax()], float(worth.max())
+            best = places.worth.topk(self.improved).indices
+            pull = hypotheses.pull(places.t[best], places.margin[best], weight).repeat(self.trials, 1)
+            moved = places.t[best].repeat(self.trials, 1) + radius * uniform(rng, len(pull), 1) * pull
+            moved = torch.nn.functional.normalize(moved + self.jitter * normal(rng, *moved.shape)) * radius
+            places = Places(*map(torch.cat, zip(places, judged(moved.clamp(-reach, reach)), strict=True)))
+        return places.options[places.worth.argmax()], float(places.worth.max())
 
     def _surviving(
         self, view: NodeView, modes: Tensor, size: float, effort: Effort, rng: Generator
     ) -> tuple[MissedModes, Tensor]:
         space, results = view.space, view.surrogate.x
-        slopes = view.slopes(modes) if space.rank > FEW_INPUTS else space.centre
-        prior = MissedModes.of(size, space, slopes, view.decision.on_failure == "unsafe", effort.hypotheses)
+        sides = view.sides(modes) if space.rank > FEW_INPUTS else None
+        prior = MissedModes.of(size, space, sides, view.decision.on_failure == "unsafe", effort.hypotheses)
         t, margin = space.coordinates(results), view.margin(results)
         # Where the surrogate has branches, it already follows the results that lie on others.
         leads = self._leads(t, margin, modes) & (space.rank <= FEW_INPUTS or view.surrogate.branches == 1)
