@@ -12,6 +12,8 @@ from sbed.algorithm.plausibility import surprise
 from sbed.algorithm.presets import method_for
 from sbed.algorithm.state import State, Step, Stopwatch, WarmStart
 from sbed.algorithm.step import step
+from sbed.algorithm.suspects import suspect_results
+from sbed.algorithm.sweep import describe_sweep, pinned, sweep_warnings
 from sbed.algorithm.warnings import TOO_FEW, warnings
 from sbed.belief.belief import Belief
 from sbed.design import rollout
@@ -21,6 +23,7 @@ from sbed.design.verdict import COLLAPSED
 from sbed.model.model import Model
 from sbed.problem.records import Choice, Observation
 from sbed.problem.status import Status
+from sbed.problem.sweep import swept
 from sbed.problem.types import Problem
 
 COLLAPSE_REMEDY = "Some evidence is far sharper than the priors, or contradicts the rest: check it, or state its noise."
@@ -39,7 +42,7 @@ class Iteration:
 
 class Analysis:
     def __init__(self, problem: Problem) -> None:
-        self._model, self._method = Model(problem), method_for(problem.design)
+        self._model, self._method = Model(swept(problem)), method_for(problem.design, sweeps=bool(problem.sweep))
         self._waits_for_people = any(decision.run == "manual" for decision in problem.decisions.values())
         self._last: tuple[State, Step] | None = None  # so that `details` need not repeat a step
         self._last_modes: tuple[State, list[dict[str, Any]]] | None = None
@@ -59,12 +62,17 @@ class Analysis:
         result, notes, log, warm = summary.NO_FIGURES, tuple[str, ...](), dict[str, Any](), state.warm
         if done.estimate:
             best = done.final or done.estimate
-            result = summary.figures(done.belief, best, status, state.rng("form")) | forecast
+            result = summary.figures(*pinned(done.belief, best), status, state.rng("form")) | forecast
+            result |= describe_sweep(done.belief, best)
             if status:
                 result["modes"] = self._modes(done, state)
-            notes = warnings(done.belief, best, status) if status else ()
+            notes = (
+                (*warnings(done.belief, best.headline, status), *sweep_warnings(done.belief, best)) if status else ()
+            )
             if status or self._waits_for_people:
                 notes += (*summary.mean_apart(done.belief.problem, result), *conflicts(done.belief.parameters))
+                fitter = self._method.fitter.surrogates
+                notes += tuple(suspect_results(fitter, done.belief, state.observations, tables=bool(status)))
             if best.has_collapsed:
                 result, notes = summary.IGNORANCE, (f"{COLLAPSED} {COLLAPSE_REMEDY}",)
             log = summary.log(done.belief, done.options or [])
@@ -86,7 +94,7 @@ class Analysis:
             done = Step(belief, estimator.estimate(belief, state.warm.sampler, state.rng("quick")) if started else None)
         described = diagnostics.describe(self._with_options(done, state), self._modes(done, state), state.observations)
         if (best := done.final or done.estimate) and not best.has_collapsed:
-            described["evidence"] = effects(self._method.estimator, done.belief, best, state.seed)
+            described["evidence"] = effects(self._method.for_headline, done.belief, best.headline, state.seed)
         return {"experiments": len(state.observations)} | described
 
     @torch.no_grad()
@@ -102,7 +110,7 @@ class Analysis:
         if not (best := done.final or done.estimate):
             return []
         if not self._last_modes or self._last_modes[0] != state:
-            estimator, rng = self._method.estimator, state.rng("modes")
+            estimator, rng = self._method.for_headline, state.rng("modes")
             self._last_modes = state, describe_modes(estimator, done.belief, best, rng, thorough=bool(done.final))
         return self._last_modes[1]
 
@@ -114,6 +122,8 @@ class Analysis:
     def _wants_forecast(self, done: Step) -> bool:
         """It is left out where it would cost more time than the run's own experiments."""
         problem = self._model.problem
+        if problem.sweep:
+            return False  # the sketch follows one probability
         if problem.stop.consequences or (problem.stop.rests_on_mean and problem.parameters):
             return False  # the sketch follows the parameters' spread, on which such a run does not stop
         if done.stop:

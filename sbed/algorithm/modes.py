@@ -7,10 +7,10 @@ import torch
 from torch import Generator, Tensor
 from torch.special import ndtri
 
+from sbed.algorithm.sweep import pinned
 from sbed.belief.belief import Belief
 from sbed.estimate.estimate import Estimate, Estimator
 from sbed.estimate.modes import failure_modes, origin_fails
-from sbed.model.model import Model
 from sbed.numerics.sampling import FLOAT
 from sbed.problem.expressions.expression import Expression
 from sbed.problem.graph import ancestors
@@ -30,7 +30,7 @@ def describe_modes(
     system = _system(belief, estimate, list(named.values())) if named else None
     if system is None:
         return _unnamed(belief, estimate)
-    beliefs = {name: _alone(belief, limit_state) for name, limit_state in named.items()}
+    beliefs = {name: belief.of_problem(replace(belief.problem, limit_state=g)) for name, g in named.items()}
     found = {name: estimator.estimate(own, estimate.warm_start, rng) for name, own in beliefs.items()}
     total = sum(own.draws.pf.mean for own in found.values())
     for name in sorted(found, key=lambda name: -found[name].draws.pf.mean)[: REFINED * thorough]:
@@ -50,14 +50,10 @@ def describe_modes(
     return modes
 
 
-def _alone(belief: Belief, limit_state: Expression) -> Belief:
-    return replace(belief, model=Model(replace(belief.problem, limit_state=limit_state)))
-
-
 def _system(belief: Belief, estimate: Estimate, limit_states: list[Expression]) -> str | None:
     """Whether failure takes any of them or all; neither if g does not rise or fall with their `min` or `max`."""
     parameters = belief.parameters.at(estimate.sample.u.new_zeros(1, belief.parameters.count))
-    values = belief.graph(estimate.sample.u, parameters, belief.typical)
+    values = belief.graph(estimate.headline.sample.u, parameters, belief.typical)
     g, *own = torch.broadcast_tensors(
         belief.model.limit_state(values), *(belief.model.evaluate(each, values) for each in limit_states)
     )
@@ -68,7 +64,7 @@ def _system(belief: Belief, estimate: Estimate, limit_states: list[Expression]) 
 
 
 def _unnamed(belief: Belief, estimate: Estimate) -> list[dict[str, Any]]:
-    pf, points = estimate.draws.pf.to_json(), _design_points(belief, estimate)
+    pf, points = estimate.headline.draws.pf.to_json(), _design_points(belief, estimate)
     return [
         _mode(
             f"mode {number}",
@@ -86,6 +82,7 @@ def _mode(name: str, pf: dict[str, float], share: float, points: list[dict[str, 
 
 
 def _design_points(belief: Belief, estimate: Estimate) -> list[dict[str, Any]]:
+    belief, estimate = pinned(belief, estimate)
     return [{"share": share, **design_values(belief, u)} for u, share in failure_modes(belief, estimate)]
 
 

@@ -12,14 +12,17 @@ from sbed.design.acquisition.optimize import Optimizer
 from sbed.design.acquisition.variance_gain import VarianceGain
 from sbed.design.budget import cost_times_remainder, gain_per_cost
 from sbed.design.initial import InitialDesign, MeanPointDesign, TailDesign
+from sbed.design.safeguards.over_range import SweepSafeguards
 from sbed.design.safeguards.probes import Probes
 from sbed.design.safeguards.safeguards import Safeguards
 from sbed.design.stopping import Stopping
+from sbed.design.sweep_stopping import CurveRule, SweepStopping
 from sbed.design.verdict import DrawRule, SigmaPointRule
 from sbed.estimate.estimate import Estimator
 from sbed.estimate.estimator import ImportanceSampling
 from sbed.estimate.quantity import Buffered, Quantity
 from sbed.estimate.samplers import CrossEntropySampler, DesignPointSampler, HypercubeSampler, Sampler
+from sbed.estimate.sweep.estimator import SweepEstimator
 from sbed.problem.types import Design
 
 
@@ -28,6 +31,7 @@ class Method:
     fitter: BeliefFitter
     initial: InitialDesign
     estimator: Estimator
+    for_headline: Estimator  # the same, except that in a sweep it estimates at the stated value alone
     safeguards: Safeguards
     stopping: Stopping
     acquisition: Acquisition
@@ -65,7 +69,7 @@ QUANTITIES = {"pf": Quantity(), "buffered": Buffered()}
 COST_RULES = {"gain_per_cost": gain_per_cost, "product": cost_times_remainder}
 
 
-def method_for(design: Design) -> Method:
+def method_for(design: Design, *, sweeps: bool = False) -> Method:
     preset, quantity, criterion = PRESETS[design.preset], QUANTITIES[design.quantity], criterion_named(design.criterion)
     by_sigma_points = preset.sigma_points or criterion.joint is None
     # Sigma points see only the sign of g, so a quantity that needs its depth is valued and judged without them.
@@ -95,8 +99,9 @@ def method_for(design: Design) -> Method:
     return Method(
         BeliefFitter(preset.surrogates),
         preset.initial,
-        estimator,
-        Safeguards(preset.initial, probes),
-        Stopping(rule, preset.earlier_spread),
+        SweepEstimator(estimator) if sweeps else estimator,
+        SweepEstimator(estimator, only_stated=True) if sweeps else estimator,
+        (SweepSafeguards if sweeps else Safeguards)(preset.initial, probes),
+        SweepStopping(CurveRule(), preset.earlier_spread) if sweeps else Stopping(rule, preset.earlier_spread),
         Acquisition(optimizer, probes, design.lookahead),
     )

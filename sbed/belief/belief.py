@@ -53,6 +53,11 @@ class Belief:
         parameters = Integrated.of(self.parameters)
         return replace(self, model=parameters.model, parameters=parameters)
 
+    def of_problem(self, problem: Problem) -> "Belief":
+        """The same belief about a problem with another limit state, or another law for a variable."""
+        model = Model(problem)
+        return replace(self, model=model, parameters=replace(self.parameters, model=model))
+
     @cached_property
     def evaluations(self) -> list[Decision]:
         """The decisions that inform a surrogate."""

@@ -26,7 +26,8 @@ def describe_problem(problem: Problem, source: str) -> str:
     means = mean_point(problem)
     sections = {
         "Constants": _table([[name, f"{value:.12g}"] for name, value in problem.constants.items()]),
-        "Variables": _quantities(problem.variables, means),
+        "Sweep": _sweep(problem),
+        "Variables": _quantities({k: v for k, v in problem.variables.items() if k not in problem.constants}, means),
         "Correlation in the normal copula": _table(list(_correlations(problem))),
         "Parameters (priors)": _quantities(problem.parameters, means),
         "Limit state (failure is <= 0)": list(_tree(problem)),
@@ -50,6 +51,15 @@ def _table(rows: Sequence[Sequence[str]]) -> list[str]:
         "  ".join(cell.ljust(width) for cell, width, show in zip(row, widths, shown, strict=True) if show).rstrip()
         for row in rows
     ]
+
+
+def _sweep(problem: Problem) -> list[str]:
+    if (sweep := problem.sweep) is None:
+        return []
+    lines = [f"{sweep.over} from {sweep.start:.12g} to {sweep.end:.12g}; the verdict is for {sweep.stated:.12g}"]
+    if sweep.renewed:
+        lines.append(f"{', '.join(sweep.renewed)} drawn anew at each step; the {sweep.judge} probability is judged")
+    return lines
 
 
 def _number(value: float) -> str:

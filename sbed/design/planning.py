@@ -41,7 +41,7 @@ class Plan(NamedTuple):
 
 def plan_tests(belief: Belief, estimate: Estimate, budget: Budget, progress: Progress) -> list[Choice]:
     """The best series that can be paid for, in the order of making; empty if none is worth its price."""
-    stop = belief.problem.stop
+    stop, estimate = belief.problem.stop, estimate.headline
     decisions = [decision for decision in belief.problem.decisions.values() if decision.measure]
     if not decisions or estimate.joint is None or estimate.has_collapsed or not budget.experiments:
         return []

@@ -26,6 +26,7 @@ class SamplerStart:
     level: float = 0.0
     mixture: StoredMixture | None = None
     joint: "SamplerStart | None" = None
+    log_risks: tuple[float, ...] = ()  # of single steps, in a sweep with renewed variables
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,11 @@ class Estimate:
     @property
     def has_collapsed(self) -> bool:
         return not self.effective_size >= LEAST_EFFECTIVE_SIZE
+
+    @property
+    def headline(self) -> "Estimate":
+        """The estimate that the verdict is about. A sweep steers by another."""
+        return self
 
     @property
     def predictive(self) -> Probability:

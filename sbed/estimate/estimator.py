@@ -11,9 +11,10 @@ from sbed.belief.integrated import Integrated
 from sbed.estimate.cross_entropy import adapt, defensive
 from sbed.estimate.estimate import Estimate, SamplerStart
 from sbed.estimate.integration import combined, failing_points, marginal, weighted
+from sbed.estimate.joint_draws import DrawSize
 from sbed.estimate.limit_state import draw_epistemic_samples, limit_state_moments
 from sbed.estimate.modes import find_design_points, mixture_on
-from sbed.estimate.monte_carlo import Draws, DrawSize, draw
+from sbed.estimate.monte_carlo import Draws, draw
 from sbed.estimate.probability import Probability, reliability_index
 from sbed.estimate.proposals import Mixture, Sample
 from sbed.estimate.pruning import PrunedSample, sign_variance, thin
@@ -139,8 +140,8 @@ class ImportanceSampling:
 
     def _effort(self, belief: Belief) -> Effort:
         if self._stays_whole(belief):
-            return self.whole_chain if _is_chain(belief) else self.whole
-        return self.pruned_chain if _is_chain(belief) else self.pruned
+            return self.whole_chain if is_chain(belief) else self.whole
+        return self.pruned_chain if is_chain(belief) else self.pruned
 
     def _proposal(self, belief: Belief, mixture: Mixture, rng: Generator) -> Mixture:
         dimension = belief.model.dimension
@@ -154,7 +155,7 @@ class ImportanceSampling:
             return proposal
         return Mixture.of((1 - self.design_point_share, proposal), (self.design_point_share, mixture_on(points)))
 
-    def _draw_count(self, belief: Belief) -> int:
+    def draw_count(self, belief: Belief) -> int:
         fewest, most = self.final_draws
         return min(most, max(fewest, math.ceil(self.draws_beyond_verdict / (1 - belief.problem.stop.confidence))))
 
@@ -165,7 +166,7 @@ class ImportanceSampling:
         return self.most_numbers // max(belief.model.dimension, FEW_VARIABLES + 1)
 
     def _pruned_draws(self, belief: Belief, quick: Estimate, proposal: Mixture, rng: Generator) -> Draws:
-        effort, count = self._effort(belief), self._draw_count(belief)
+        effort, count = self._effort(belief), self.draw_count(belief)
         if effort.most_draws and belief.problem.stop.target is None:
             count = min(count, effort.most_draws)
         points = self._grown_sample(belief, quick, proposal, rng)
@@ -206,13 +207,13 @@ class ImportanceSampling:
             if size and (error <= wanted or needed <= size):
                 break
             size = needed
-            sizes = DrawSize(min(self._draw_count(belief), effort.final_values // size), effort.final_anchors)
+            sizes = DrawSize(min(self.draw_count(belief), effort.final_values // size), effort.final_anchors)
             points = PrunedSample(weighted(belief, proposal.draw(size, rng)))
             draws = draw(belief, points, quick.epistemic_samples, quick.quantity, sizes, rng, updating=quick.updating)
         return draws
 
 
-def _is_chain(belief: Belief) -> bool:
+def is_chain(belief: Belief) -> bool:
     problem = belief.problem
     inputs = [source for name in belief.surrogates for source in problem.nodes[name].inputs]
     drawn = {*belief.surrogates, *(problem.parameters if belief.parameters.count else ())}
@@ -230,7 +231,7 @@ def _with_density_error(belief: Belief, draws: Draws) -> Draws:
 def _kernel_entries(belief: Belief) -> float:
     """Roughly what one point costs."""
     sizes = [(len(surrogate.x), surrogate.members) for surrogate in belief.surrogates.values()]
-    passes = 2 * len(sizes) + 1 if _is_chain(belief) else 1
+    passes = 2 * len(sizes) + 1 if is_chain(belief) else 1
     likelihood = belief.parameters.posterior.likelihood if isinstance(belief.parameters, Integrated) else None
     weighing = WEIGHT_ENTRIES + LIKELIHOOD_ENTRIES * likelihood.work if likelihood else 0
     return sum(members * n * (1 + n / MULTIPLICATIONS) for n, members in sizes) * passes + weighing

@@ -9,7 +9,8 @@ from sbed.belief.belief import Belief
 from sbed.estimate.cross_entropy import defensive
 from sbed.estimate.estimate import Estimate
 from sbed.estimate.integration import marginal
-from sbed.estimate.monte_carlo import DrawSize, draw
+from sbed.estimate.joint_draws import DrawSize
+from sbed.estimate.monte_carlo import draw
 from sbed.estimate.proposals import Mixture
 from sbed.estimate.pruning import PrunedSample
 from sbed.estimate.quantity import Quantity

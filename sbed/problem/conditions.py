@@ -44,9 +44,20 @@ class Unfolding:
         return replace(node, inputs=formula.ordered_names, formula=formula)
 
 
+def with_law(problem: Problem, name: str, law: Law) -> Problem:
+    return replace(problem, variables={**problem.variables, name: replace(problem.variables[name], law=law)})
+
+
+def at_stated(problem: Problem) -> Problem:
+    """With a swept constant at its stated value."""
+    if (sweep := problem.sweep) is None:
+        return problem
+    return with_law(problem, sweep.over, Law("constant", (("value", Expression.of(sweep.stated)),)))
+
+
 def measured_part(problem: Problem, measure: str, at: Collection[str]) -> Problem:
     """What gives the measured name once those of `at` are set from outside. Its variables are the fresh draws."""
-    unfolding = Unfolding(problem, at)
+    problem, unfolding = at_stated(problem), Unfolding(problem, at)
     variables = {
         name: replace(variable, law=unfolding.law(variable.law))
         for name, variable in problem.variables.items()

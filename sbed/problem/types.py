@@ -176,6 +176,29 @@ class Stop:
 
 
 @dataclass(frozen=True)
+class Sweep:
+    """pf as a curve over a constant, which is also among the variables."""
+
+    over: str
+    values: tuple[float, ...]  # ascending; every step, if variables are renewed
+    stated: float
+    renewed: tuple[str, ...] = ()  # variables that are drawn anew at each step
+    judge: Literal["cumulative", "annual"] = "cumulative"
+
+    @property
+    def start(self) -> float:
+        return self.values[0]
+
+    @property
+    def end(self) -> float:
+        return self.values[-1]
+
+    @property
+    def is_annual(self) -> bool:
+        return self.judge == "annual"
+
+
+@dataclass(frozen=True)
 class Problem:
     name: str
     description: str
@@ -194,6 +217,8 @@ class Problem:
     warnings: tuple[str, ...] = field(default=(), compare=False)
     file_warnings: tuple[str, ...] = field(default=(), compare=False)  # those of them that only the files can give
     samples: Mapping[str, tuple[float, ...]] = field(default_factory=dict)  # the columns that empirical laws read
+    sweep: Sweep | None = None
+    reference_period: str = ""  # a label
     evidence: tuple[Evidence, ...] = ()
     setups: Mapping[str, TableSetup] = field(default_factory=dict)  # of `measurements` that have `at` or `detection`
     constant_formulas: Mapping[str, Expression] = field(default_factory=dict, compare=False)  # each after those it uses

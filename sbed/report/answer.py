@@ -125,6 +125,8 @@ def _facts(run: StoredRun) -> Iterator[tuple[str, str]]:
             yield "Extrapolated", f"{_extrapolated(pf)}; if that is implausibly safe, check the units"
         yield from evidence.facts(run)
     yield "Failure means", _failure(run.problem)
+    if run.problem.reference_period:
+        yield "Reference period", run.problem.reference_period
     if run.problem.stop.target is not None:
         yield "Target", _verdict(run, run.problem.stop.target)
         if result.get("sweep"):
@@ -141,6 +143,8 @@ def _facts(run: StoredRun) -> Iterator[tuple[str, str]]:
         yield "Simulated", f"{text.listing(simulated)}: drawn from assumed true values, not measured"
     if result.get("reason"):
         yield "State" if result["status"] in (Status.RUNNING, Status.WAITING) else "Why it stopped", result["reason"]
+    if result.get("advice"):
+        yield "Advice", " ".join(result["advice"])
     if result.get("forecast") and result["status"] not in DECIDED:
         yield from _forecast(result["forecast"])
 

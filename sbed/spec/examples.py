@@ -6,7 +6,14 @@ from pathlib import Path
 from sbed.spec.document import parse_document
 
 _PACKAGE = Path(__file__).resolve().parent.parent
-_COLLECTIONS = ("engineering", "paper", "benchmarks", "hard", "rough")  # any other folder is one example with its files
+_COLLECTIONS = (
+    "engineering",
+    "sweeps",
+    "paper",
+    "benchmarks",
+    "hard",
+    "rough",
+)  # any other folder is one example with its files
 
 
 @dataclass(frozen=True)

@@ -27,6 +27,7 @@ from sbed.spec.reader import Reader, S
 from sbed.spec.review import review
 from sbed.spec.runners import check_runner_files
 from sbed.spec.schema import FORMAT, DesignSpec, ReferenceSpec, Spec, StopSpec
+from sbed.spec.sweep import named_constants, read_sweep, with_inputs_named
 from sbed.spec.text import read_text
 
 PAPER_DESIGN = Design(preset="paper", criterion="h3", cost_rule="product", proposal="design_points")
@@ -93,7 +94,7 @@ def _build(reader: Reader, folder: Path, data: Mapping[str, Sequence[Row]] | Non
 
     read_constants(reader, constant_entries)
     parameters = read_parameters(reader, parameter_entries)
-    variables = read_variables(reader, variable_entries, parameters)
+    variables = named_constants(reader, node_entries) | read_variables(reader, variable_entries, parameters)
     copula = read_copula(reader, variables)
     nodes = read_nodes(reader, node_entries)
     limit_state = reader.formula(("limit_state",), reader.tree["limit_state"]) if "limit_state" in reader.tree else None
@@ -118,15 +119,18 @@ def _build(reader: Reader, folder: Path, data: Mapping[str, Sequence[Row]] | Non
         stop=stop,
         reference=reference,
         folder=folder,
+        reference_period=_text(reader, "reference_period"),
         samples=reader.samples,
         constant_formulas=reader.constant_formulas,
     )
-    problem = replace(problem, decisions=read_decisions(reader, problem))
+    decisions = read_decisions(reader, problem)
+    problem = replace(problem, decisions={name: with_inputs_named(problem, each) for name, each in decisions.items()})
     _check_learnable(reader, nodes)
     if data is None:
         _check_files(reader, problem)
     problem = read_data(reader, _sound_part(problem), data)
     problem = replace(problem, evidence=read_evidence(reader, problem))
+    problem = replace(problem, sweep=read_sweep(reader, problem))
     review(reader, problem)
     reader.finish()
     file_warnings = tuple(dict.fromkeys(reader.file_warnings))

@@ -86,9 +86,6 @@ def _read_inputs(reader: Reader, key: Key, inputs: list[str] | None) -> tuple[st
         if inputs is None:
             raise Invalid("is missing", "give `inputs: [...]` for an unknown node, or `expression` for a known one")
         check_distinct(inputs)
-        if constants := [name for name in inputs if reader.kinds.get(name) == "constants"]:
-            fix = "remove it from the inputs; a `run` expression may use constants as they are"
-            raise Invalid(f"the constant {listed(constants)} cannot be an input", fix)
         if reader.defined(key, inputs):
             return tuple(inputs)
     return None

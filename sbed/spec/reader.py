@@ -25,6 +25,8 @@ S = TypeVar("S", bound=Section)
 
 # What other tools call these keys, where the spelling gives no clue.
 _SYNONYMS = {
+    "from": ("start", "min", "lower"),
+    "to": ("end", "stop", "max", "upper", "until"),
     "dist": ("distribution", "type", "law", "pdf", "family"),
     "mean": ("mu", "μ", "µ", "average"),
     "std": ("sigma", "σ", "sd", "stdev", "stddev", "std_dev", "standard_deviation"),
@@ -121,16 +123,17 @@ class Reader:
         except ValidationError as failure:
             errors = failure.errors(include_url=False, include_input=False)
         misspelt = any(error["type"] == "extra_forbidden" for error in errors)
+        known = {field.alias or name: field for name, field in model.model_fields.items()}
         for error in errors:
             place = (*key, *error["loc"])
             cause = error.get("ctx", {}).get("error")
             if isinstance(cause, Invalid):
                 self.fault(place, cause.problem, cause.fix)
             elif error["type"] == "extra_forbidden":
-                self.unknown_key(place, model.model_fields)
+                self.unknown_key(place, known)
             elif error["type"] == "missing":
                 if not misspelt:
-                    description = model.model_fields[str(place[-1])].description
+                    description = known[str(place[-1])].description
                     self.fault(place, "is missing", f"add {quoted(place[-1])}. {description}")
             else:
                 self.fault(place, *_SHAPES.get(error["type"], (error["msg"], "see `sbed schema`")))

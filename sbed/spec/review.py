@@ -106,7 +106,7 @@ def _warn_of_unused(reader: Reader, problem: Problem, used: frozenset[str]) -> N
     measured = [*problem.measured_names, *(name for item in problem.decisions.values() for name in item.outputs)]
     useful = used.union(*(found for name in measured if (found := ancestors(problem, [name])) & used))
     for section in ("variables", "parameters", "nodes"):
-        if unused := [name for name in getattr(problem, section) if name not in useful]:
+        if unused := [name for name in getattr(problem, section) if name not in {*useful, *problem.constants}]:
             reader.warn((section,), f"unused, since the limit state does not depend on them: {listed(unused)}.")
 
 

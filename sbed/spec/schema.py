@@ -215,6 +215,19 @@ class StopSpec(Section):
     budget: Annotated[float, f.number(lambda x: x >= 0, "zero or more")] | None = key("The most total cost.")
 
 
+Judge: Any = f.one_of("cumulative", "annual")
+
+
+class SweepSpec(Section):
+    """pf as a curve over one constant."""
+
+    over: f.Word = required("The constant. The verdict is for its stated value.")
+    start: f.Number = required("The lower end of its range.", alias="from")
+    to: f.Number = required("The upper end of its range.")
+    renewed: f.Words = key("Variables that are drawn anew at each whole step, such as an annual maximum.", [])
+    judge: Judge = key("With `renewed`, which probability meets the target. Default cumulative.", "cumulative")
+
+
 class ReferenceSpec(Section):
     """The known answer, read only when `sbed study` scores results."""
 
@@ -238,6 +251,8 @@ class Spec(Section):
     decisions: dict[str, DecisionSpec] | None = key("Name -> a kind of experiment.")
     design: DesignSpec | None = key("How experiments are chosen.")
     stop: StopSpec | None = key("When the run ends.")
+    sweep: SweepSpec | None = key("pf as a curve over one constant.")
+    reference_period: f.Text = key("The time to which the loads, and so pf, refer. A label for the report.", "")
     reference: ReferenceSpec | None = key("The known answer, for `sbed study`.")
 
 

@@ -9,8 +9,8 @@ def key(description: str, default: Any = None) -> Any:
     return Field(default_factory=lambda: default, description=description)
 
 
-def required(description: str) -> Any:
-    return Field(description=description)
+def required(description: str, alias: str | None = None) -> Any:
+    return Field(description=description, alias=alias)
 
 
 class Section(BaseModel):

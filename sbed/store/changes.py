@@ -5,6 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from sbed.problem.runners import CommandRun, Runner
+from sbed.problem.sweep import swept
 from sbed.problem.types import Decision, Problem, SurrogatePrior, UnknownNode
 from sbed.store.history import History
 
@@ -16,12 +17,15 @@ def same_problem(old: Problem, new: Problem) -> bool:
         name=old.name,
         description=old.description,
         reference=old.reference,
+        reference_period=old.reference_period,
         folder=old.folder,
     )
 
 
 def changed_meanings(old: Problem, new: Problem, history: History) -> list[str]:
     """The keys whose change would make stored results answer another question."""
+    if old.sweep and new.sweep and old.sweep.over == new.sweep.over:  # its stated value is then only a question
+        old, new = swept(old), swept(replace(new, sweep=old.sweep))
     keys = _differing("variables", _undescribed(old.variables), _undescribed(new.variables))
     keys += _differing("parameters", _undescribed(old.parameters), _undescribed(new.parameters))
     keys += _differing("nodes", _node_meanings(old), _node_meanings(new))
@@ -42,7 +46,7 @@ def needs_fresh_start(old: Problem, new: Problem) -> bool:
     """Whether what iterations carry forward was made under other rules."""
     return (
         replace(old.design, batch=1) != replace(new.design, batch=1)
-        or (old.nodes, old.evidence, old.stop.basis) != (new.nodes, new.evidence, new.stop.basis)
+        or (old.nodes, old.evidence, old.stop.basis, old.sweep) != (new.nodes, new.evidence, new.stop.basis, new.sweep)
         or _belief_settings(old) != _belief_settings(new)
     )
 

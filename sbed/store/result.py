@@ -95,9 +95,20 @@ def compose_result(
         },
         "pending": [request_fields(number, choice) for number, choice in history.pending.items()],
         "warnings": list(dict.fromkeys(warnings)),
+        "advice": _advice(latest),
         "stop": asdict(problem.stop),
         "versions": history.start["versions"],
     }
+
+
+def _advice(latest: Mapping[str, Any] | None) -> list[str]:
+    """What would make the run better, though nothing is wrong with it."""
+    return [
+        f"{name} behaves as the worst of {fit['branches']} checks. Have the solver return each check as its own output:"
+        " that takes fewer experiments, and names the modes."
+        for name, fit in (latest or {}).get("surrogates", {}).items()
+        if fit.get("branches", 1) > 1
+    ]
 
 
 def _status(problem: Problem, history: History, latest: Mapping[str, Any] | None, live: bool) -> tuple[str, str]:

@@ -5,7 +5,7 @@ import json
 import re
 
 import pytest
-from support import NORMAL, cli, journal, margin, script, write_spec
+from support import NORMAL, cli, curved, journal, margin, script, write_spec
 
 from sbed.report import modes, record
 from sbed.report.answer import answer_of
@@ -98,3 +98,12 @@ def test_an_outlier_carries_its_id_and_long_numbers_leave_the_labels_room(made_u
     [axes] = plot.figure.axes
     assert [label.get_text() for label in axes.texts] == ["105"] and "experiment 105" in plot.caption
     assert axes.yaxis.label.get_window_extent().x0 >= 0
+
+
+def test_a_solver_that_gives_the_worst_of_several_checks_draws_advice_and_no_warning(tmp_path):
+    folder = tmp_path / "run"
+    done = cli(
+        "run", write_spec(tmp_path, curved({"expression": "min(3 - x, 3.1 + x - y)"})), "--out", folder, "--strict"
+    )
+    [advice] = read_run(folder).result["advice"]
+    assert done.exit_code == 0 and advice.startswith("g behaves as the worst of") and "Advice" in done.stdout

@@ -145,7 +145,6 @@ limit_state: a + b + c + d
         ("2 * m", "2 * a\n  a: twice", 9, "nodes.twice", "twice -> a -> twice"),
         ("2 * m", "{inputs: [m]}", 9, "nodes.twice", "neither a decision nor `data`"),
         ("[R, S]}", "[R, S, R]}", 8, "nodes.g.inputs", "twice"),
-        ("[R, S]}", "[R, S, c]}", 8, "nodes.g.inputs", "constant"),
         ("[R, S]}", "[R, S], bounds: {m: [0, 1]}}", 8, "nodes.g.bounds.m", "not an input"),
         ("[R, S]}", "[R, S], bounds: {R: [1, 0]}}", 8, "nodes.g.bounds.R", "not below"),
         ("[R, S]}", "[R, S], surrogate: {lengthscale: [1, 2, 3]}}", 8, "nodes.g.surrogate.lengthscale", "3 values"),

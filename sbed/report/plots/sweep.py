@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from sbed.problem.sweep import GEOMETRIC
 from sbed.report import text
 from sbed.report.plots.canvas import BLUE, GREY, INK, NARROW, RED, WIDE, add_axes, log_axis
 from sbed.store.reading import StoredRun
 
 COLOURS = (BLUE, "#b26a00", "#1b6b3a", "#6b3fa0", GREY, "#00838f")
 FLOOR = 1e-2  # of the target, or of 1e-4: the axis reaches this far down
-GEOMETRIC = 100  # the ratio of a range's ends from which its axis is logarithmic
 
 
 def plot_sweeps(runs: Mapping[str, StoredRun], *, narrow: bool = False) -> Figure:
@@ -44,7 +44,7 @@ def plot_sweeps(runs: Mapping[str, StoredRun], *, narrow: bool = False) -> Figur
         )
         axes.fill_between(x, lower, upper, color=colour, alpha=0.22, lw=0)
         axes.plot(x, mean, color=colour, label=label)
-        if key in ("pf", sweep["judge"]) and (pf := np.interp(sweep["stated"], x, mean)) > bottom:
+        if key in ("pf", sweep.get("judge")) and (pf := np.interp(sweep["stated"], x, mean)) > bottom:
             axes.plot(sweep["stated"], pf, "o", color=colour, markersize=5)
     if x[0] > 0 and x[-1] >= GEOMETRIC * x[0] and not sweep["renewed"]:
         axes.set_xscale("log")

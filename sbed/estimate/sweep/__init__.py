@@ -1,0 +1,1 @@
+"""The failure probability as a curve over a swept constant."""

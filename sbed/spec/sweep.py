@@ -1,0 +1,126 @@
+"""The `sweep` section, and the constants that must stay names: the swept one, and those that are a node's input."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from sbed.problem import limits
+from sbed.problem.conditions import Unfolding
+from sbed.problem.distributions.laws import Law
+from sbed.problem.errors import Invalid, listed, quoted, suggestion
+from sbed.problem.expressions.expression import Expression
+from sbed.problem.graph import ancestors
+from sbed.problem.runners import ExpressionRun
+from sbed.problem.sweep import swept, values_of
+from sbed.problem.types import Decision, Problem, Sweep, Variable
+from sbed.spec.reader import Reader
+from sbed.spec.schema import SweepSpec
+
+
+def named_constants(reader: Reader, node_entries: Mapping[str, Any]) -> dict[str, Variable]:
+    """As variables with no scatter. Formulas still hold them as numbers."""
+    sweep = reader.tree.get("sweep")
+    named = [sweep.get("over")] if isinstance(sweep, dict) else []
+    for inputs in (raw.get("inputs") for raw in node_entries.values() if isinstance(raw, dict)):
+        named += inputs if isinstance(inputs, list) else [inputs]
+    wanted = {name.strip() for name in named if isinstance(name, str)}
+    return {
+        name: Variable(name, Law("constant", (("value", Expression(formula.text, (reader.constants[name],))),)))
+        for name, formula in reader.constant_formulas.items()
+        if name in wanted
+    }
+
+
+def with_inputs_named(problem: Problem, decision: Decision) -> Decision:
+    """A constant among a solver's inputs takes the experiment's value in its formulas."""
+    if not decision.evaluate or not (names := problem.constants.keys() & set(decision.inputs)):
+        return decision
+    unfold, run = Unfolding(problem, names).expression, decision.run
+    if isinstance(run, ExpressionRun):
+        run = ExpressionRun({output: unfold(formula) for output, formula in run.outputs.items()})
+    return replace(decision, cost=unfold(decision.cost), noise=decision.noise and unfold(decision.noise), run=run)
+
+
+def read_sweep(reader: Reader, problem: Problem) -> Sweep | None:
+    raw = reader.tree.get("sweep")
+    spec = None if raw is None else reader.section(SweepSpec, ("sweep",), raw)
+    if spec is None:
+        return None
+    if reader.kinds.get(spec.over) != "constants":
+        fix = suggestion(spec.over, problem.constants, "define it under `constants`, with the value for the verdict")
+        reader.fault(("sweep", "over"), f"{quoted(spec.over)} is not a constant", fix)
+        return None
+    if reader.faults:  # what seems absent may only be faulty
+        return None
+    with reader.at("sweep", "renewed"):
+        _check_renewed(problem, spec.renewed)
+    with reader.at("sweep"):
+        stated = problem.constants[spec.over]
+        _check_range(spec, stated)
+        values = values_of(spec.start, spec.to, stated, whole_steps=bool(spec.renewed))
+        sweep = Sweep(spec.over, values, stated, tuple(dict.fromkeys(spec.renewed)), spec.judge)
+        if not reader.faults:
+            _check_reach(swept(replace(problem, sweep=sweep)), sweep)
+        return sweep
+    return None
+
+
+def _check_range(spec: SweepSpec, stated: float) -> None:
+    if not spec.start < spec.to or not spec.to - spec.start < 1e300:
+        raise Invalid(f"`from` is {spec.start:g} and `to` is {spec.to:g}", "give the lower end as `from`")
+    if not spec.start <= stated <= spec.to:
+        problem = f"the stated value of {quoted(spec.over)}, {stated:g}, is outside {spec.start:g} to {spec.to:g}"
+        raise Invalid(problem, "widen the range, or change the constant")
+    if not spec.renewed:
+        if spec.judge == "annual":
+            raise Invalid("`judge: annual` needs steps", "list under `renewed` the variables that are new at each step")
+        return
+    if not all(float(value).is_integer() for value in (spec.start, spec.to, stated)):
+        raise Invalid(
+            f"with `renewed`, {quoted(spec.over)} counts whole steps", "give whole numbers for it, `from` and `to`"
+        )
+    if spec.to - spec.start >= limits.SWEEP_STEPS:
+        fix = "take longer steps, with each renewed variable as the extreme within one"
+        raise Invalid(f"has more than the limit of {limits.SWEEP_STEPS:,} steps", fix)
+
+
+def _check_renewed(problem: Problem, renewed: list[str]) -> None:
+    names = [name for name in problem.variables if name not in problem.constants]
+    for name in renewed:
+        if name not in names:
+            raise Invalid(f"{quoted(name)} is not a variable", suggestion(name, names, "list variables alone"))
+    place = {name: index for index, name in enumerate(problem.variables)}
+    for name in (name for name in names if name not in renewed):
+        if parents := sorted(problem.variables[name].law.names & set(renewed)):
+            raise Invalid(f"{quoted(name)} lasts, but depends on the renewed {listed(parents)}", "renew it too")
+        if partners := [other for other in renewed if problem.copula and problem.copula[place[name]][place[other]]]:
+            fix = f"renew both, or write the distribution of {quoted(partners[0])} with {quoted(name)} in its arguments"
+            raise Invalid(f"{quoted(name)} lasts, but is correlated with the renewed {listed(partners)}", fix)
+
+
+def _check_reach(problem: Problem, sweep: Sweep) -> None:
+    """That the constant acts wherever the spec seems to mean it to, and that all holds at the ends of its range."""
+    over = quoted(sweep.over)
+    if problem.design.quantity != "pf":
+        raise Invalid(f"cannot be made of the {problem.design.quantity} probability", "remove `design.quantity`")
+    for decision in problem.decisions.values():
+        formulas = decision.run.outputs if isinstance(decision.run, ExpressionRun) and decision.evaluate else {}
+        for node, formula in formulas.items():
+            fixed = problem.constants.keys() & set(decision.inputs) - {sweep.over}
+            uses = Unfolding(problem, [sweep.over, *fixed]).expression(formula).names
+            if sweep.over in uses and sweep.over not in problem.nodes[node].inputs:
+                raise Invalid(f"the solver of {quoted(node)} uses {over}, which is not its input", "add it to `inputs`")
+    used = ancestors(problem, problem.limit_state.names)
+    if sweep.over not in used and used.isdisjoint(sweep.renewed):
+        raise Invalid(f"the limit state does not depend on {over}", "use it in a formula, or in a node's `inputs`")
+    for node, unknown in problem.unknown_nodes.items():
+        if any(low >= high for low, high in unknown.bounds):
+            raise Invalid(f"the range lies outside the `bounds` of {quoted(node)}", "make them overlap")
+    for end in (sweep.start, sweep.end):
+        medians: dict[str, float] = {}
+        for name, law in problem.laws.items():
+            if not law.at(medians).valid:
+                raise Invalid(
+                    f"the distribution of {quoted(name)} is undefined at {over} = {end:g}", "narrow the range"
+                )
+            medians[name] = end if name == sweep.over else law.from_normal(0, medians)
