@@ -17,6 +17,7 @@ import sbed
 from sbed.experiments import cluster
 
 pytest.importorskip("distributed", reason="the `cluster` extra is not installed")
+pytestmark = pytest.mark.posix  # under Wine dask cannot start, as it waits for a coarse tick of the clock
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 
 # The second experiment kills the cluster's worker that runs it, which is the parent of sbed's own.
@@ -89,7 +90,6 @@ def machines(tmp_path):
     started.stop()
 
 
-@pytest.mark.posix
 def test_a_run_loses_nothing_with_a_worker_and_a_study_runs_on_what_is_left(tmp_path, machines):
     address, workers = machines.scheduler(), [machines.worker(), machines.worker()]
     machines.wait_for_workers(2)
@@ -131,7 +131,7 @@ def test_a_study_keeps_to_its_workers_and_ctrl_c_ends_its_solvers(tmp_path, mach
 def test_solvers_get_the_users_thread_counts_and_not_those_of_dask(tmp_path, machines):
     given = {name: value for name, value in os.environ.items() if not name.endswith("_NUM_THREADS")}
     given.pop("SBED_OWN_VARIABLES", None)
-    own = {"OPENBLAS_NUM_THREADS": "8"} | ({} if sys.platform == "win32" else {"MKL_NUM_THREADS": "1"})
+    own = {"OPENBLAS_NUM_THREADS": "8", "MKL_NUM_THREADS": "1"}
     address = machines.scheduler()
     machines.worker(nanny="--nanny", env=given | own)
     body = "import json; (home / 'seen.json').write_text(json.dumps(dict(os.environ))); print(2 - x)"
