@@ -164,7 +164,7 @@ def input_space_of(belief: Belief, names: Sequence[str]) -> InputSpace:
     }
     sample = None
     if problem.copula is not None or not exact.keys() >= set(names):
-        points = even_normal(generator("chart"), SPACE_SAMPLES, belief.model.dimension + belief.parameters.count)
+        points = even_normal(generator("input space"), SPACE_SAMPLES, belief.model.dimension + belief.parameters.count)
         u, e = torch.cat([points, 2 * points]).tensor_split([belief.model.dimension], 1)
         values = belief.model.variables(u, belief.parameters.at(e))
         values = belief.nodes(values, belief.typical, problem.nodes.keys() & set(names))

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
 log = logging.getLogger("sbed")
 
 
-def load_stepper() -> "type[Analysis]":
+def load_analysis() -> "type[Analysis]":
     """The garbage collector is held off meanwhile, as importing torch makes a great many objects and frees few."""
     pause = gc.isenabled() and "torch" not in sys.modules
     if pause:
@@ -93,12 +93,12 @@ class Controller:
     @cached_property
     def _analysis(self) -> "Analysis":
         check_memory(self._store.problem)
-        return load_stepper()(self._store.problem)
+        return load_analysis()(self._store.problem)
 
     @contextmanager
     def _numerics(self) -> Iterator["Analysis"]:
         """One thread is fastest for these small matrices, and it makes sums repeat exactly."""
-        load_stepper()
+        load_analysis()
         import torch
 
         from sbed.numerics.smc import ImpossibleDataError
@@ -160,7 +160,7 @@ class Controller:
 
 
 def _state_of(history: History, slots: int, carry: Mapping[str, Any]) -> "State":
-    load_stepper()
+    load_analysis()
     from sbed.algorithm.state import State, WarmStart
 
     return State(

@@ -23,7 +23,7 @@ from sbed.experiments.lab import MOST_WORKERS, Resources
 from sbed.experiments.processes.control import end_trees, wait_until
 from sbed.experiments.processes.environment import tune_this_process
 from sbed.experiments.processes.waiting import first_done
-from sbed.lifecycle.controller import Controller, load_stepper
+from sbed.lifecycle.controller import Controller, load_analysis
 from sbed.lifecycle.drive import drive
 from sbed.lifecycle.open import begin
 from sbed.problem.errors import SpecError
@@ -151,7 +151,7 @@ def _run_while_marked(task: Task, mark: Path) -> Row:
 def run_task(task: Task, mark: Path | None = None) -> Row:
     """One run, without the reports. A fault ends that run alone, and it is tried again when the study is repeated."""
     try:
-        load_stepper()
+        load_analysis()
         start = time.perf_counter()
         with begin(task.folder, task.spec, task.seed) as store:
             earlier = sum(iteration["seconds"] for iteration in store.snapshot().iterations)

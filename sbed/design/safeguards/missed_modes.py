@@ -53,7 +53,7 @@ class MissedModes(NamedTuple):
     @staticmethod
     def of(probability: float, space: InputSpace, sides: Sides | None, may_collapse: bool, count: int) -> "MissedModes":
         """Each fails with about this probability. With `sides`, most are like an engineer's checks."""
-        rng, rank = generator("rivals"), space.rank
+        rng, rank = generator("missed modes"), space.rank
         size, narrow, gentleness, kind = even_uniform(rng, count, 4)[torch.randperm(count, generator=rng)].T
         direction, gentleness = directions(rng, count, rank), gentleness**CLIFF_POWER
         check = uniform(rng, count) < (CHECKS if sides else 0.0)

@@ -22,6 +22,7 @@ from sbed.design.safeguards.node_view import MOST_MARGIN, NodeView
 from sbed.estimate.estimate import Estimate
 from sbed.estimate.probability import reliability_index
 from sbed.estimate.sensitivity import Sensitivity
+from sbed.numerics.linalg import TINY
 from sbed.numerics.sampling import FLOAT, directions, normal, resample, uniform
 from sbed.problem.graph import ancestors
 from sbed.problem.records import Choice, Purpose
@@ -29,6 +30,9 @@ from sbed.problem.status import Status
 from sbed.problem.types import Problem
 
 SMALLEST_PF = 1e-12  # that a missed mode is measured against
+# Parameters hold a stop back without moving a node's inputs if they have this many times the variance of those that
+# move them, and this share of all.
+OUTWEIGHS, HOLDS_BACK = 3.0, 0.25
 
 
 class Places(NamedTuple):
@@ -46,17 +50,22 @@ class Effort:
     worth: float  # the share of them that a probe of ordinary price must be able to refute
     most: float  # probes,
     per_input: float = 0.0  # and this many more for each input
+    narrowing: float = 0.0  # in few inputs a gap holds a share that falls as this power of the inputs after the first
+
+    def worth_in(self, rank: int) -> float:
+        return self.worth / max(rank - 1, 1) ** self.narrowing
 
 
 @dataclass(frozen=True)
 class Probes:
     most: int | None
     # Signs of several branches call for a search of every gap. In many inputs the probes can only be a sample.
-    smooth_few: Effort = Effort(2048, 0.008, 8)
-    rough_few: Effort = Effort(4096, 0.007, 4, 4)
+    smooth_few: Effort = Effort(2048, 0.008, 8, narrowing=1.5)
+    rough_few: Effort = Effort(4096, 0.007, 4, 4, narrowing=4.5)
     smooth_many: Effort = Effort(2048, 0.025, 4, 0.5)
     rough_many: Effort = Effort(4096, 0.006, 4, 1.5)
     least: int = 2  # in many inputs, where nothing else has tested the surrogate far from its results
+    least_effect: float = 0.3  # that a node is credited with, since what it hides may be larger than what it shows
     most_inputs: int = 12  # that count towards the number of probes and their reach
     matters: float = 0.5  # a missed mode of this share of pf is looked for
     scored: int = 2048  # of the surviving hypotheses
@@ -134,18 +143,25 @@ class Probes:
         most = self.most or int(effort.most + effort.per_input * min(rank, self.most_inputs))
         # A mode that is only inferred gets its visit also when the search for others is over.
         x = unvisited(view, centres, shares) if done < 2 * most else None
-        if x is None and size is not None and done < most:
+        value = 1.0 if self.most else self._value(view, centres, progress)
+        if x is None and size is not None and done < value * most:
             x, refutable = self._most_refuting(view, centres, size, effort, rng)
-            # Gaps get smaller with each input, until the hypotheses turn to what checks are usually like.
-            worth = effort.worth / (rank - 1) ** (1.5 + 3 * rough) if 1 < rank <= FEW_INPUTS else effort.worth
             is_due = done < self.least and rank > FEW_INPUTS
-            if (
-                x is not None
-                and not is_due
-                and refutable * _importance(estimate, centres, shares) < worth * _price(view, x, progress)
-            ):
-                x = None
+            x = x if is_due or value * refutable > effort.worth_in(rank) else None
         return None if x is None else choice_at(decision, x, Purpose.PROBE)
+
+    def _value(self, view: NodeView, modes: Tensor, progress: Progress) -> float:
+        """Of a probe of this node, against one of a solver that is the whole model; at most one.
+
+        It is less for a node with few of the variables, for one that moves g little, and for a dear decision.
+        """
+        problem, g = view.belief.problem, view.limit_state(view.space.inputs(modes))
+        moved = float((g[1:] - g[0]).abs().max() / g[0].abs().clamp_min(TINY)) if len(modes) else 1.0
+        effect = 1.0 if problem.limit_state.names == {view.node} else min(max(moved, self.least_effect), 1.0)
+        size = 1.0 if problem.limit_state.names == {view.node} else view.space.rank / max(len(problem.variables), 1)
+        usual = fmean(seen.cost for seen in progress.observations) if progress.observations else 0.0
+        price = float(costs(view.belief, view.decision, view.placed(modes.new_zeros(1, view.space.rank))[0]))
+        return effect * min(size, 1.0) / max(price / usual if usual else 1.0, 1.0)
 
     def _lie_apart(self, modes: Tensor) -> bool:
         unit = torch.nn.functional.normalize(modes[modes.norm(dim=1) > self.apart[0]])
@@ -235,24 +251,10 @@ def _probed(problem: Problem, progress: Progress, node: str, chosen: list[Choice
     return sum(node in problem.decisions[choice.decision].evaluate for choice in probes)
 
 
-def _price(view: NodeView, x: Tensor, progress: Progress) -> float:
-    """Against the run's ordinary experiment, but no less than one: a cheap probe still takes time."""
-    usual = fmean(seen.cost for seen in progress.observations) if progress.observations else 0.0
-    return max(float(costs(view.belief, view.decision, x[None])) / usual, 1.0) if usual else 1.0
-
-
-def _importance(estimate: Estimate, centres: Tensor, shares: Tensor, least: float = 0.1) -> float:
-    """The share of β² that lies in the node's inputs. One that the known modes do without keeps `least`."""
-    if not len(centres) or estimate.mixture is None or centres.shape[1] >= estimate.sample.u.shape[1]:
-        return 1.0
-    whole = float(estimate.mixture.means.square().sum(1) @ estimate.mixture.shares)
-    return min(max(float(centres.square().sum(1) @ shares / shares.sum()) / max(whole, 1.0), least), 1.0)
-
-
 def is_worth_probing_early(belief: Belief, sensitivity: Sensitivity, node: str) -> bool:
     """Whether measurements are still to come that will not move the node's inputs, and so not outdate a probe."""
     problem = belief.problem
     upstream = ancestors(problem, problem.nodes[node].inputs)
     parts = dict(zip(problem.parameters, sensitivity.parameters.tolist(), strict=False))
     moving = sum(part for name, part in parts.items() if name in upstream)
-    return sum(parts.values()) - moving > max(3 * moving, 0.25 * sensitivity.total)
+    return sum(parts.values()) - moving > max(OUTWEIGHS * moving, HOLDS_BACK * sensitivity.total)
