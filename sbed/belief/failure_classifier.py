@@ -71,7 +71,7 @@ class FailureClassifier:
         specs = options.take(resample(rng, gate_evidence(options, features, MOST_BOUNDS).softmax(0), members))
         noise = torch.full((members, 1), BLUR**2, dtype=FLOAT)
         edge = Surrogate(
-            specs.built(x, inputs(specs.bent)),
+            specs.built(x, inputs(specs.basis)),
             Layout.plain(members),
             OutputTransform.affine(0.0, 1.0).take(torch.zeros(members, dtype=torch.long)),
             Dataset(x, zero, zero, zero, 1 - 2 * failed.to(FLOAT)),

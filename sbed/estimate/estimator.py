@@ -70,6 +70,7 @@ class ImportanceSampling:
     smallest_size: int = 512  # of a whole sample
     error_floor: float = 0.009  # sampling error is driven to 1%, or to a quarter of stop.cov if that is less,
     error_share: float = 0.3  # or only to this share of the draws' spread, beside which it adds under 5%
+    surrogate_error: float = 0.3  # of stop.cov, where each point costs a prediction
     whole_error_share: float = 0.25  # the same for a whole sample, of the spread of log pf up to a half
     most_numbers: int = 20_000_000  # in one sample, points times variables
     most_kernel_entries: float = 4e8  # a few seconds' work
@@ -160,7 +161,8 @@ class ImportanceSampling:
         return min(most, max(fewest, math.ceil(self.draws_beyond_verdict / (1 - belief.problem.stop.confidence))))
 
     def _wanted_error(self, belief: Belief, beside_spread: float) -> float:
-        return max(min(self.error_floor, belief.problem.stop.cov / 4), beside_spread)
+        cov = belief.problem.stop.cov
+        return max(self.surrogate_error * cov if belief.surrogates else min(self.error_floor, cov / 4), beside_spread)
 
     def _largest_size(self, belief: Belief) -> int:
         return self.most_numbers // max(belief.model.dimension, FEW_VARIABLES + 1)

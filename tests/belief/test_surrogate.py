@@ -139,7 +139,7 @@ def test_the_fused_likelihood_is_that_of_the_gpytorch_model(noise):
     posterior = HyperPosterior(results, [Structure(kind, bent=False) for kind in KINDS])
     hyper, straight = posterior.start - tensor([1, 0.6, 0.3, 0]), torch.zeros(3, dtype=torch.long)
     specs = posterior.specs(hyper, straight, tensor([1, 1, 1]))
-    model = specs.built(results.data.x, results.inputs(specs.bent)).model
+    model = specs.built(results.data.x, results.inputs(specs.basis)).model
     with exact_algebra(), torch.no_grad():
         prior, y = model(*model.train_inputs), model.train_targets
         expected = 9 * gpytorch.ExactMarginalLogLikelihood(model.likelihood, model)(prior, y)

@@ -11,7 +11,7 @@ from sbed.belief.surrogates.gates import gate_evidence, gate_options
 from sbed.belief.surrogates.hyperparameters import HyperPosterior
 from sbed.belief.surrogates.maximum_likelihood import MaximumLikelihood
 from sbed.belief.surrogates.results import Results
-from sbed.belief.surrogates.search import Fit, search
+from sbed.belief.surrogates.search import MANY_INPUTS, Fit, search
 from sbed.belief.surrogates.specs import ProcessSpecs
 from sbed.belief.surrogates.structure import Rule, Structure
 from sbed.belief.surrogates.surrogate import NO_GATE, Layout, Surrogate
@@ -34,7 +34,11 @@ class EnsembleFitter:
         many = results.count > MOST_FITTED
         fitted = replace(results, data=results.data.thinned(MOST_FITTED)) if many else results
         fits, kept = search(fitted, start.structures, not many and task.prior.kernel is None, rng)
-        members = [fits[0].structure] if many else _members(fits, rng)
+        members = (
+            [fits[0].structure]
+            if many
+            else _members(fits, results.dimension <= MANY_INPUTS and task.prior.kernel is None, rng)
+        )
         return self._surrogate(results, members, rng), FitStart(tuple(kept))
 
     def _surrogate(self, results: Results, members: Sequence[Structure], rng: Generator) -> Surrogate:
@@ -54,7 +58,7 @@ class EnsembleFitter:
         layout, noise = _layout(members), specs.learned_noise[:, None]
         labels = torch.tensor([member.labels or (0,) * results.count for member in members])
         return Surrogate(
-            specs.built(results.data.x, results.inputs(specs.bent)),
+            specs.built(results.data.x, results.inputs(specs.basis)),
             layout,
             results.warps.transforms.take(warps),
             results.data,
@@ -85,13 +89,17 @@ def _is_stated(prior: SurrogatePrior) -> bool:
     return own_kernel or prior.mean is not None or prior.variance is not None or not prior.fit
 
 
-def _members(fits: Sequence[Fit], rng: Generator) -> list[Structure]:
+def _members(fits: Sequence[Fit], allow_for_kink: bool, rng: Generator) -> list[Structure]:
     """By their evidence, with equal kernels side by side."""
     evidence = torch.tensor([fit.evidence for fit in fits], dtype=FLOAT)
     members = [fits[row].structure for row in resample(rng, evidence.softmax(0), MEMBERS).tolist()]
-    if all(member.kernel == "rbf" and member.rule == Rule.SMOOTH and not member.noisy for member in members):
+    if allow_for_kink and all(m.kernel == "rbf" and m.rule == Rule.SMOOTH and not m.noisy for m in members):
         # Smooth data so far do not rule out a kink between them, so one member always allows for it.
-        members[-1] = next((fit.structure for fit in fits if fit.structure.kernel != "rbf"), members[-1])
+        best = fits[0].structure
+        alike = (
+            fit.structure for fit in fits if (fit.structure.bowl, fit.structure.ridged) == (best.bowl, best.ridged)
+        )
+        members[-1] = next((each for each in alike if each.kernel != "rbf"), replace(best, kernel="matern52"))
     return sorted(members, key=lambda member: member.kernel)
 
 

@@ -32,7 +32,7 @@ def gate_options(features: Tensor, dimension: int, positive: Tensor, bends: list
     rows = -seen.to(FLOAT), torch.full_like(z[:, 0], BLUR**2), seen, (1 - 2 * positive.to(FLOAT)) * ~seen
     return ProcessSpecs(
         kinds=("matern52",) * len(options),
-        bent=bent > 0,
+        basis=bent.long(),
         lengthscale=lengths[:, None].expand(-1, dimension),
         ridge=torch.zeros(len(options), dimension, dtype=FLOAT),
         amplitude=bending * slope_variance * lengths.square(),

@@ -68,7 +68,10 @@ class HyperPosterior:
         self.results, self.structures, data = results, structures, results.data
         branches = [(index, s, branch) for index, s in enumerate(structures) for branch in range(s.branches)]
         self.structure = torch.tensor([index for index, _, _ in branches])  # (P,)
-        self.kinds, self.bent = tuple(s.kernel for _, s, _ in branches), torch.tensor([s.bent for _, s, _ in branches])
+        self.kinds, self.basis = (
+            tuple(s.kernel for _, s, _ in branches),
+            torch.tensor([s.basis for _, s, _ in branches]),
+        )
         self.noisy = torch.tensor([s.noisy for _, s, _ in branches])
         self.flat = torch.tensor([s.rule == Rule.CUT_OFF and branch == 1 for _, s, branch in branches])
         labels = torch.tensor([s.labels or (0,) * results.count for s in structures])[self.structure]
@@ -98,7 +101,7 @@ class HyperPosterior:
         last_warp = torch.tensor([results.warps.nearest(s.warp) for s in structures])[self.structure]
         self.rows = (~self.seen).byte().argsort(dim=1, stable=True)[:, : max(int(self.seen.sum(1).max()), 1)]
         self.likelihood = Likelihood(
-            results.features[self.bent.long()[:, None], self.rows],
+            results.features[self.basis[:, None], self.rows],
             shapes(self.kinds),
             results.targets.T[self.rows],
             torch.where(self.seen, results.noise[last_warp], UNSEEN).gather(1, self.rows),
@@ -174,7 +177,7 @@ class HyperPosterior:
         beyond = (y - FLAT_PIECE * results.data.bound)[:, results.on_plateau.byte().argmax()]
         return ProcessSpecs(
             self.kinds,
-            self.bent,
+            self.basis,
             lengthscale=values[:, : results.dimension],
             ridge=0 * hyper[:, :-2] if self.ridged is None else hyper[:, results.dimension : -2] * self.ridged,
             amplitude=values[:, -2] * variance * widening,

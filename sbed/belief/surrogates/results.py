@@ -9,7 +9,7 @@ from torch import Tensor
 from sbed.belief.dataset import Dataset
 from sbed.belief.input_space import InputSpace
 from sbed.belief.surrogates.resolution import Resolution
-from sbed.belief.surrogates.transforms import MANY_INPUTS, InputTransform
+from sbed.belief.surrogates.transforms import InputTransform
 from sbed.belief.surrogates.warps import Warps
 from sbed.numerics.sampling import FLOAT
 from sbed.problem.types import SurrogatePrior
@@ -47,15 +47,17 @@ class Results:
     def dimension(self) -> int:
         return self.data.x.shape[1]
 
-    def inputs(self, bent: Tensor) -> InputTransform:
-        """For a flag (P,) of each process."""
-        space = self.space
-        return InputTransform(space.centre, space.spread, space.bend * bent[:, None], self.dimension > MANY_INPUTS)
+    def inputs(self, basis: Tensor) -> InputTransform:
+        """For each process's `Structure.basis`, (P,)."""
+        space, bowl = self.space, basis >= 2
+        return InputTransform(
+            space.centre, space.spread, space.bend * (basis % 2)[:, None], bowl if bowl.any() else None
+        )
 
     @cached_property
     def features(self) -> Tensor:
-        """(2, n, F): straight, and bent."""
-        return self.inputs(torch.tensor([False, True]))(self.data.x[None])
+        """(4, n, d + 1): straight and bent, without a bowl and with one."""
+        return self.inputs(torch.arange(4))(self.data.x[None])
 
     @cached_property
     def targets(self) -> Tensor:

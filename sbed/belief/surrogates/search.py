@@ -24,12 +24,13 @@ from sbed.numerics.sampling import FLOAT, uniform
 from sbed.problem.types import KERNELS
 
 # The prior odds against each complication, in log evidence.
-BRANCH_PRICE, JUMP_PRICE, NOISE_PRICE = 2.0, 3.0, 4.0
+BRANCH_PRICE, JUMP_PRICE, NOISE_PRICE, BOWL_PRICE = 2.0, 3.0, 4.0, 1.0
 CLOSE = 3.0
 HOPELESS = 12.0  # a structure this far behind is looked at only now and then,
 NOW_AND_THEN = 5  # once in this many results
 COLD_STEPS, WARM_STEPS, BRANCH_STEPS = 16, 4, 3
 NEW_RIDGE, RIDGE_STEPS, KEPT_RIDGES = 4, 6, 2  # once in so many results a ridge is started afresh
+MANY_INPUTS = 15
 UNEXPECTED = 3.0  # standard deviations by which a new result must differ to renew the search for branches
 KEPT, KEPT_KINDS = 3, 3  # the best structures with branches, and the best of other rules and sizes
 GUESSES, REFINED, ROUNDS = 3, 4, 2
@@ -114,6 +115,12 @@ def _smooth_variants(results: Results, earlier: Sequence[Structure]) -> tuple[li
     warps = (None, results.warps.pair(1)) if len(results.warps) > 1 else (None,)
     known = {structure.key: structure for structure in earlier}
     variants = [Structure(kernel, bent, warp, noisy) for (kernel, noisy), bent, warp in product(kinds, bends, warps)]
+    # A bowl is tried on the best variant so far. In many inputs no kernel can learn curvature input by input.
+    best = min((s for s in earlier if not s.ridged), key=lambda structure: structure.behind, default=None)
+    if results.dimension > MANY_INPUTS:
+        variants += [replace(variant, bowl=True) for variant in variants if variant.kernel == "rbf"]
+    elif best and results.count >= results.dimension + SPARE_RESULTS:
+        variants.append(replace(best, bowl=True, behind=0.0))
     variants = [known.get(variant.key, variant) for variant in variants]
     least = min(variant.behind for variant in variants)
     variants += [structure for structure in earlier if structure.ridged]
@@ -158,7 +165,7 @@ def _search_branches(results: Results, earlier: list[Structure], smooth: Fit, rn
     trials += _changes(results, carried[0], parents[0], rng) if carried else ()
     if not leads:
         for rule in (Rule.LARGEST, Rule.SMALLEST):
-            whole = replace(smooth.structure, rule=rule, labels=(0,) * results.count)
+            whole = replace(smooth.structure, bowl=False, rule=rule, labels=(0,) * results.count)
             trials += _births(smooth, whole)
     if _may_cut_off(results):
         trials.append(
@@ -252,7 +259,7 @@ def fit(results: Results, structures: Sequence[Structure], steps: int) -> list[F
 
 
 def _price(results: Results, structure: Structure) -> float:
-    price = NOISE_PRICE * structure.noisy + BRANCH_PRICE * (structure.branches - 1)
+    price = NOISE_PRICE * structure.noisy + BOWL_PRICE * structure.bowl + BRANCH_PRICE * (structure.branches - 1)
     if not structure.rule.is_gated or UNLABELLED in structure.labels:
         return price
     options = gate_options(results.features, results.dimension, torch.tensor(structure.labels) > 0, [structure.bent])

@@ -19,7 +19,7 @@ class ProcessSpecs(NamedTuple):
     """Of P processes."""
 
     kinds: tuple[str, ...]
-    bent: Tensor  # (P,) flags
+    basis: Tensor  # (P,) as `Structure.basis`
     lengthscale: Tensor  # (P, d)
     ridge: Tensor  # (P, d) the weights of one more input, whose length scale is one; zero for none
     amplitude: Tensor  # (P,)
@@ -44,8 +44,8 @@ class ProcessSpecs(NamedTuple):
         return likelihood.NUGGET * (self.amplitude + likelihood.CONSTANT * self.slope_variance)[:, None]
 
     def at_results(self, features: Tensor, most: int = SEARCHED_BOUNDS) -> tuple[Posterior, Tensor]:
-        """The posterior without the bounds, and their log probability (P,). `features` are straight and bent."""
-        features, (y, noise, seen, bound) = features[self.bent.long()], self.targets
+        """The posterior without the bounds, and their log probability (P,). `features` are by basis."""
+        features, (y, noise, seen, bound) = features[self.basis], self.targets
         z = features[..., : self.lengthscale.shape[1]]
         scaled = torch.cat([z / self.lengthscale[:, None], z @ self.ridge[..., None]], -1)
         covariance = likelihood.correlation(scaled, likelihood.shapes(self.kinds))[0] * self.amplitude[:, None, None]

@@ -31,6 +31,7 @@ class Structure:
     warp: tuple[float, float] | None = None  # the origin and width of the output's transform; None if straight
     noisy: bool = False  # whether results that claim to be exact have noise
     ridged: bool = False  # whether the kernel also sees a direction across the inputs
+    bowl: bool = False  # whether the trend has a term in the squared distance from the middle
     rule: Rule = Rule.SMOOTH
     labels: tuple[int, ...] = ()  # the branch of each result; empty if there is only one
     hyper: tuple[tuple[float, ...] | None, ...] = (None,)  # for each branch; None for the prior's centre
@@ -41,9 +42,14 @@ class Structure:
         return len(self.hyper)
 
     @property
+    def basis(self) -> int:
+        """Its place among `Results.features`."""
+        return self.bent + 2 * self.bowl
+
+    @property
     def key(self) -> tuple[object, ...]:
         """Equal for structures that differ only in what a fit finds."""
-        return self.kernel, self.bent, self.warp is None, self.noisy, self.ridged, self.rule, self.labels
+        return self.kernel, self.bent, self.warp is None, self.noisy, self.ridged, self.bowl, self.rule, self.labels
 
     def relabelled(self, labels: list[int], newborn: tuple[float, ...] | None = None) -> "Structure":
         """With the branches numbered by their first results. One with none goes, and a new one starts at `newborn`."""

@@ -12,8 +12,6 @@ STRAIGHT = 1e9  # a width of this many spreads makes asinh linear to round-off
 LOG_REACH = 6.0  # spreads towards zero, beyond which a logarithm continues straight so that any input is usable,
 SMALLEST_LOG = -5.0  # or sooner where it falls this low
 LARGEST_ANGLE = 60.0  # keeps sinh finite in the far tail of a draw
-# In more inputs than this no kernel can learn the curvature input by input, so the trend learns its mean.
-MANY_INPUTS = 15
 
 
 @dataclass(frozen=True)
@@ -23,14 +21,14 @@ class InputTransform:
     centre: Tensor  # (d,)
     spread: Tensor  # (d,)
     bend: Tensor  # (P, d)
-    radial: bool = False  # whether |z|² is one more feature
+    bowl: Tensor | None = None  # (P,) flags: whether |z|² is one more feature; None if no process has it
 
     def __call__(self, x: Tensor) -> Tensor:
         """(P or 1, M, d) to the features (P, M, F)."""
         z = self._bent((x - self.centre) / self.spread)
-        if not self.radial:
+        if self.bowl is None:
             return z
-        return torch.cat([z, (z.square().sum(-1, keepdim=True) - z.shape[-1]) / 2], -1)
+        return torch.cat([z, (z.square().sum(-1, keepdim=True) - z.shape[-1]) / 2 * self.bowl[:, None, None]], -1)
 
     def _bent(self, scaled: Tensor) -> Tensor:
         if not self.bend.any():

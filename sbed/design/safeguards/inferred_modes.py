@@ -5,6 +5,7 @@ Distances are in standard deviations of the node's inputs.
 
 from torch import Tensor
 
+from sbed.belief.surrogates.search import MANY_INPUTS
 from sbed.design.candidates import workable
 from sbed.design.safeguards.node_view import NodeView
 
@@ -36,6 +37,8 @@ def unvisited(view: NodeView, centres: Tensor, shares: Tensor) -> Tensor | None:
         at_edge, beside = at_edge | (along > distance - INNER_SHORTFALL), across < BESIDE * distance + INNER_SPARE
     elif view.is_rough:
         beside = across < SPARE * max(space.rank - 1, 1) ** ROUGH_POWER
+    if space.rank > MANY_INPUTS:  # failing points then lie far from their own middle, so any at the boundary will do
+        beside = beside | at_edge
     if view.decision.on_failure == "unsafe":  # it may collapse just short of the boundary, and give no sign of that
         at_edge = at_edge & (g[1:, None] < COLLAPSE_MARGIN * g[0].abs())
     visited = (at_edge & beside & (along > distance / 2 - SPARE)).any(0)
