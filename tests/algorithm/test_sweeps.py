@@ -33,7 +33,7 @@ def result_of(tmp_path, spec, **overrides):
 
 
 def assert_follows(result, truth, key="pf", least=1e-4, tolerance=0.2):
-    """Sampling error is at most 4% a point."""
+    """Sampling error is at most 4.5% a point."""
     points = [point for point in result["sweep"]["points"] if truth(point["value"]) > least]
     truths = [truth(point["value"]) for point in points]
     assert len(points) > 5 and [point[key]["mean"] for point in points] == pytest.approx(truths, rel=tolerance)

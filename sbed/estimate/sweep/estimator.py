@@ -85,11 +85,11 @@ class SweepEstimator:
     only_stated: bool = False  # leaves out the curve, and gives the estimate at the stated value
 
     quick: Effort = Effort(128, 48, DrawSize(192, 48), widest=1.2, near=0.15, rounds=2)
-    final: Effort = Effort(512, 160, DrawSize(1024, 96), widest=0.6, near=0.04, rounds=8, is_final=True)
+    final: Effort = Effort(512, 112, DrawSize(1024, 96), widest=0.6, near=0.04, rounds=8, is_final=True)
     growth_rounds: int = 2  # the last ones, which add no station: each must have its sampling error brought down
     key_factor: int = 4  # on the points at the stated value and at a crossing
     chain_factor: int = 4  # by which draws and kept points are fewer where each draw evaluates a surrogate anew
-    error_share: tuple[float, float] = (0.2, 0.4)  # of a tolerance, left to sampling; where points are cheap, and dear
+    error_share: tuple[float, float] = (0.2, 0.45)  # of a tolerance, left to sampling; where points are cheap, and dear
     most_points: int = 400_000
     most_steps: float = 4e7  # over all histories
     whole_values: tuple[int, int] = (60_000_000, 4_000_000)  # under draws of the parameters; and in a chain
@@ -159,7 +159,8 @@ class SweepEstimator:
         kept = {each: effort.kept * (self.key_factor if each in keys else 1) // fewer for each in sample.sizes}
         most_kept = {False: kept}
         if axis.sweep.is_annual or (axis.sweep.renewed and effort.is_final):
-            most_kept[True] = kept
+            beside = {station: count // self.key_factor for station, count in kept.items()}
+            most_kept[True] = kept if axis.sweep.is_annual else beside
         updating = None
         if isinstance(belief.parameters, Integrated) and belief.parameters.posterior.rests_on_solver:
             at_keys = sample.chance(annual=False) * torch.isin(sample.stations, torch.tensor(sorted(keys)))
