@@ -42,7 +42,7 @@ def governing(run: StoredRun) -> str:
         return ""
     leading = text.listing(_leading(run, first), 3)
     if "system" not in first:
-        return leading and f"{leading}; {text.percent(first['share'])} of pf"
+        return leading and f"{text.percent(first['share'])} of pf lies around {leading}"
     rivals = [mode["name"] for mode in others if mode["pf"]["upper"] >= first["pf"]["lower"]]
     doubt = f"; {text.listing(rivals)} may be as likely" if rivals else ""
     return f"{first['name']}, {text.percent(first['share'])} of pf{doubt}"

@@ -59,7 +59,7 @@ def _render(template: str, **values: Any) -> str:
 
 def _with_whole_figures(words: str) -> str:
     """Escaped. A line must not break inside 2e-3, which would then read as 2."""
-    escaped = jinja2.filters.do_forceescape(words)
+    escaped = str(jinja2.filters.do_forceescape(words))
     return jinja2.filters.do_mark_safe(re.sub(r"[\d.]{1,20}e-\d{1,3}", r'<span class="figure">\g<0></span>', escaped))
 
 

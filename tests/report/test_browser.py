@@ -33,7 +33,7 @@ def check_page(browser, path):
     page.on("pageerror", complaints.append)
     page.on("request", lambda request: requests.append(request.url))
     page.goto(path.as_uri())
-    assert complaints == []
+    assert complaints == [] and "<span" not in page.inner_text("body")
     assert requests == [path.as_uri()]
     assert set(page.evaluate("[...document.images].map(image => image.naturalWidth > 0)")) == {True}
     for width in (400, 1400):

@@ -44,6 +44,7 @@ def test_every_view_opens_with_the_same_answer(made_up_run):
         for part in ("Bracket", "Undecided", "2.00e-3", "2.88", "A rule said so", "Mind the gap", "sbed resume"):
             assert part in opening
     assert re.findall(r'<section id="(\w+)"', page) == ["answer", "history", "modes", "unknown", "trust", "record"]
+    assert '<span class="figure">2.00e-3</span>' in page
     assert len(pictures(page)) == 7
     assert render_page(run) == page
 

@@ -90,6 +90,7 @@ class SweepEstimator:
     key_factor: int = 4  # on the points at the stated value and at a crossing
     chain_factor: int = 4  # by which draws and kept points are fewer where each draw evaluates a surrogate anew
     error_share: tuple[float, float] = (0.2, 0.45)  # of a tolerance, left to sampling; where points are cheap, and dear
+    clear_factor: float = 1.4  # on the stated value's tolerance, where it is far from the target
     most_points: int = 400_000
     most_steps: float = 4e7  # over all histories
     whole_values: tuple[int, int] = (60_000_000, 4_000_000)  # under draws of the parameters; and in a chain
@@ -190,7 +191,9 @@ class SweepEstimator:
         if not effort.is_final:
             return new
         allowed = tolerances(points, stop, crossings=not crossings)  # or a new station will stand for the crossing
-        allowed[axis.stated] = stop.cov * points[axis.stated].mean
+        stated = points[axis.stated].mean
+        is_clear = stop.target is not None and not stop.target / 2 < stated < 2 * stop.target
+        allowed[axis.stated] = stop.cov * stated * (self.clear_factor if is_clear else 1)
         share = self.error_share[bool(belief.surrogates or axis.sweep.renewed)]
         ratios = {
             station: error * mean / max(share * allowed[station], TINY) for station, (mean, error) in points.items()

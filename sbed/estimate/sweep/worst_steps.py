@@ -16,7 +16,7 @@ from sbed.numerics.sampling import FLOAT, even_normal, generator
 from sbed.problem.graph import ancestors
 
 TRIALS, TRIAL_WIDTH = 8, 1.5  # histories on which the knots are chosen, and their scatter in standard deviations
-KNOT_ERROR = 0.025  # of an output's typical range over time
+KNOT_ERROR = 0.04  # of an output's typical range over time
 MOST_KNOTS = 64  # beyond which every step is one
 ROUND_OFF = 1e-9
 

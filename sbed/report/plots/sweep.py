@@ -54,9 +54,8 @@ def plot_sweeps(runs: Mapping[str, StoredRun], *, narrow: bool = False) -> Figur
         axes.axhline(target, color=RED, linestyle="--", lw=1.2, label=f"target {text.target(target)}")
     for crossing in sweep.get("crossings", ()) if len(runs) == 1 else ():
         axes.vlines(crossing["value"], bottom, targets[0], color=INK, lw=0.8, linestyle=":")
-        rise = (4, -12) if crossing["met"] == "below" else (4, 4)
-        place = (crossing["value"], targets[0])
-        axes.annotate(text.number(crossing["value"]), place, rise, textcoords="offset points", color=INK)
+        place = (crossing["value"], bottom)
+        axes.annotate(text.number(crossing["value"]), place, (4, 4), textcoords="offset points", color=INK)
     axes.set_xlabel(text.shorten(sweep["over"], 32))
     axes.set_ylabel("Failure probability")
     figure.legend(loc="upper right", ncols=2 if narrow else 5, bbox_to_anchor=(0.99, 1.0))
