@@ -59,6 +59,20 @@ def with_rows(spec, count, folder):
     return spec
 
 
+def with_checks(count, folder):
+    """A rough problem whose surrogate has branches, with this many results at hand."""
+    path = PROBLEMS / "rough" / "clean_0.yaml"
+    spec, problem, rng = yaml.safe_load(path.read_text()), sbed.load(path).problem, np.random.default_rng(0)
+    formula = problem.decisions["solver"].run.outputs["worst"]
+    points = [
+        {name: law.from_normal(1.5 * rng.normal(), {}) for name, law in problem.laws.items()} for _ in range(count)
+    ]
+    rows = [[*point.values(), formula.evaluate(point)] for point in points]
+    spec["nodes"]["worst"]["data"] = file = str(Path(folder) / "checks.csv")
+    np.savetxt(file, rows, delimiter=",", header=",".join([*problem.laws, "worst"]), comments="")
+    return spec
+
+
 def chain(length):
     nodes = {f"n{i}": {"inputs": [f"n{i - 1}" if i else "x", "y"]} for i in range(length)}
     decisions = {
@@ -92,6 +106,7 @@ def sizes():
     with tempfile.TemporaryDirectory() as folder:
         for count in (200, 2000):
             report_iterations(f"{count} rows, 6 inputs", with_rows(black_box(6), count, folder), 2)
+        report_iterations("150 rows of three checks, 12 inputs", with_checks(150, folder), 6)
     for dimension in (2, 20):
         report_iterations(f"{dimension} inputs", black_box(dimension), dimension + 8)
     for length in (2, 10):
@@ -99,54 +114,6 @@ def sizes():
     for key, counts in (("samples", (10_000, 100_000)), ("candidates", (1000, 10_000))):
         for count in counts:
             report_iterations(f"{count} {key}", black_box(2, design={key: count}), 8)
-
-
-def look_ahead():
-    import torch
-    from sbed.belief.surrogates.exact_gp import ExactGP, exact_algebra
-
-    from sbed.belief.update import update
-    from sbed.model.model import Model
-    from sbed.numerics.sampling import generator, normal
-
-    with tempfile.TemporaryDirectory() as folder:
-        spec = with_rows(black_box(4), 50, folder)
-        spec["nodes"]["g"]["surrogate"] = {"mean": 0, "variance": 1, "lengthscale": 2, "fit": False}
-        surrogate = update(Model(sbed.load(spec).problem), [], {}, 0, generator(0))[0].surrogates["g"]
-    x, candidates = normal(generator(1), 1, 1000, 4), normal(generator(2), 1, 256, 4)
-
-    def batched():
-        points, places = surrogate.project(x), surrogate.project(candidates)
-        c = surrogate.covariance(places, points).mul_(places.variance.rsqrt()[..., None])
-        return c[0], points.variance - c[0].square()  # the mean moves by c times the standardised outcome
-
-    with exact_algebra(), torch.no_grad():
-        model = ExactGP(
-            surrogate.inputs(surrogate.x[None])[0], surrogate.y[0], torch.full((50,), 1e-11).double(), "matern52"
-        )
-        model.assign(surrogate.kernel.lengthscale[0].log(), surrogate.kernel.amplitude[0].log())
-        z, places, noise = surrogate.inputs(x)[0], surrogate.inputs(candidates)[0], torch.full((1,), 1e-11).double()
-        model.eval()(z)
-
-        def looped():
-            fantasies = (model.get_fantasy_model(place[None], 0 * noise, noise=noise) for place in places)
-            return torch.stack([fantasy(z).variance for fantasy in fantasies])
-
-        start = time.perf_counter()
-        expected = looped()
-        slow, fast = time.perf_counter() - start, best_time(batched, 30)
-    assert (batched()[1] - expected).abs().max() < 1e-6
-    square = np.ones((1000, 1000))
-    rate = 2e9 / best_time(lambda: square @ square)
-    # The same work as bare NumPy calls on arrays made beforehand: the matrix products, and a root and an exp per entry.
-    left, right, entries = np.ones((1256, 50)), np.ones((50, 1000)), np.ones(1256 * 50 + 256_000)
-    out = np.empty_like(entries)
-    bare = best_time(
-        lambda: (left @ right[:, :50], left[:256] @ right, np.sqrt(entries, out), np.exp(entries, out)), 30
-    )
-    flops = 2 * 50 * (1256 * 50 + 256_000)
-    print(f"look-ahead {fast * 1e3:.1f} ms, loop {slow:.2f} s: {slow / fast:.0f} times")
-    print(f"{bare / fast:.0%} of the bare operations' rate; {flops / fast / rate:.0%} of {rate / 1e9:.0f} GFLOP/s")
 
 
 def start_up():
@@ -197,6 +164,6 @@ def workers():
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (start_up, look_ahead, sizes, resume, workers)}
+    parts = {part.__name__: part for part in (start_up, sizes, resume, workers)}
     for name in sys.argv[1:] or parts:
         parts[name]()

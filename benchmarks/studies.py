@@ -31,7 +31,7 @@ PYSTRA |= {"rp35": 34, "rp38": 77, "rp53": 63, "rp75": 20, "rp107": 52, "rp111":
 NORMAL = NormalDist()
 
 
-def runs(specs, seeds=10, overrides=()):
+def runs(specs, seeds=5, overrides=()):
     loaded = [sbed.load(spec, overrides) for spec in specs]
     return sbed.study(loaded, seeds, OPTIONS.out, workers=OPTIONS.workers, reports=False)["runs"]
 
@@ -50,12 +50,12 @@ def split(rows):
     return ", ".join(f"{name} {fmean(row['by_decision'][name] for row in rows):.1f}" for name in names)
 
 
-def folder_study(folder):
+def folder_study(folder, seeds=5):
     rows, paths = [], sorted(folder.glob("*.yaml"))
-    found = runs(paths)
+    found = runs(paths, seeds)
     for path in paths:
         own = [row for row in found if row["spec"] == path.name]
-        show(path.stem, own)
+        show(path.stem, own, f"{len(sbed.load(path).problem.variables)} inputs")
         rows.append((path.stem, own))
     converged = [row["error"] for row in found if row["status"] == "converged"]
     print(
@@ -87,7 +87,15 @@ def default():
 
 
 def held_out():
-    folder_study(ROOT / "benchmarks" / "held_out")
+    folder_study(ROOT / "benchmarks" / "held_out", 10)
+
+
+def rough():
+    folder_study(PROBLEMS / "rough")
+
+
+def structures():
+    folder_study(ROOT / "benchmarks" / "structures")
 
 
 def hard():
@@ -97,7 +105,7 @@ def hard():
 def graph():
     spec = yaml.safe_load((PROBLEMS / "paper" / "example2.yaml").read_text())
     del spec["design"], spec["nodes"]["y2"]["surrogate"], spec["nodes"]["z1"]["surrogate"]
-    rows = runs([spec])
+    rows = runs([spec], 5)
     show("example 2, no settings", rows, split(rows))
 
 
@@ -121,7 +129,7 @@ def pipeline():
         ("paper's", PAPER_COSTS),
         ("depth 0.6", {"parameters.depth.true_value": 0.6}),
     ]:
-        show_costs(label, runs([PIPELINE], 40, overrides))
+        show_costs(label, runs([PIPELINE], 20, overrides))
 
 
 def lookahead():
@@ -211,7 +219,8 @@ def buffered():
         )
 
 
-STUDIES = [paper, default, held_out, hard, graph, baselines, pipeline, calibration, lookahead, forecast, buffered]
+STUDIES = [default, rough, structures, held_out, hard, graph, paper, pipeline, buffered]
+STUDIES += [baselines, calibration, lookahead, forecast]
 
 if __name__ == "__main__":
     by_name = {study.__name__: study for study in STUDIES}

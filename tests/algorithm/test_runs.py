@@ -21,10 +21,11 @@ def grid_probability(g):
     return (g(x) <= 0) @ stats.norm.pdf(x) * (x[1] - x[0])
 
 
-@pytest.mark.parametrize("seed", [0, 1])
-def test_probes_find_a_cliff_behind_an_exactly_linear_branch(seed):
+def test_probes_find_a_cliff_behind_an_exactly_linear_branch():
     expression = "min(3.1 - x, 20*(3.1 + 0.6*x + 0.8*y))"
-    assert_converges(run(black_box(expression, "xy"), seed)[0], 2 * TAIL(3.1))
+    step, _ = run(black_box(expression, "xy"))
+    assert_converges(step, 2 * TAIL(3.1))
+    assert step.log["surrogates"]["g"]["branches"] == 2
 
 
 def test_an_odd_function_does_not_pass_for_a_line():

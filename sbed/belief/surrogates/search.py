@@ -45,6 +45,7 @@ class Fit(NamedTuple):
     affinity: Tensor | None = None  # (J, n) the log odds that each branch gave each result
 
 
+@torch.inference_mode()
 def search(
     results: Results, earlier: Sequence[Structure], branch: bool, rng: Generator
 ) -> tuple[list[Fit], list[Structure]]:

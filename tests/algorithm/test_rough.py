@@ -1,0 +1,82 @@
+"""Whole runs on solvers as they really are."""
+
+import pytest
+from beliefs import NORMAL, black_box, normals, run
+from scipy import stats
+
+TAIL = stats.norm.sf
+
+
+def holds(step, pf, slack=1.1):
+    """A 95% interval may miss for some seed, but not by much."""
+    return step.result["pf"]["lower"] / slack <= pf <= step.result["pf"]["upper"] * slack
+
+
+def test_a_check_on_idle_inputs_is_found_among_six():
+    step, seen = run(black_box("min(3.2 - (a + b)/sqrt(2), 1.4*(3.2 + (e + f)/sqrt(2)))", "abcdef"))
+    assert step.status == "converged" and holds(step, 2 * TAIL(3.2))
+    assert len(seen) <= 8 * 6 + 10
+
+
+def test_failure_is_found_beyond_a_start_that_is_all_on_the_floor():
+    spec = black_box("max(0, 2*(x + y)/sqrt(2) - 8)", "xy", limit_state="1 - g")
+    step, _ = run(spec)
+    assert step.status == "converged" and holds(step, TAIL(4.5))
+    assert step.log["surrogates"]["g"]["plateaus"] == [0]
+
+
+@pytest.mark.parametrize("expression", ["max(0, x - 30)", "min(0.9, 0.5 + 0.2*x)"])
+@pytest.mark.parametrize("stop", [{}, {"target": 1e-3}])
+def test_a_plateau_never_shows_safety(expression, stop):
+    step, _ = run(black_box(expression, limit_state="1 - g", stop=stop))
+    assert step.status == "stalled" and "flat" in step.reason
+
+
+def test_a_margin_that_is_cut_off_at_zero_fails_there():
+    step, _ = run(black_box("max(0, 2.5 - (x + y)/sqrt(2))", "xy"))
+    assert step.status == "converged" and holds(step, TAIL(2.5))
+
+
+def test_a_printed_value_at_the_limit_fails():
+    step, _ = run(black_box("floor(50*(0.4 + 0.2*x) + 0.5)/50", limit_state="1 - g"))
+    assert step.status == "converged" and holds(step, TAIL(2.95), slack=1.05)
+    assert step.log["surrogates"]["g"]["rounding"] == 0.02
+
+
+@pytest.mark.parametrize(
+    ("expression", "cause"), [("3 - x + 0.6*sin(9973*x)", "scatter"), ("floor(3 - x + 0.5)", "rounded")]
+)
+def test_a_noise_floor_ends_the_run_early_and_is_named(expression, cause):
+    step, seen = run(black_box(expression, stop={"cov": 0.03}))
+    assert step.status == "stalled" and cause in step.reason
+    assert len(seen) < 60
+
+
+def test_a_discrete_input_with_few_values_can_be_exhausted():
+    spec = black_box("2*n", ["n"], limit_state="g - s")
+    spec["variables"] = {"n": {"dist": "discrete", "values": [1, 2], "probabilities": [0.01, 0.99]}} | normals("s")
+    step, seen = run(spec)
+    assert step.status == "converged" and holds(step, 0.01 * TAIL(2) + 0.99 * TAIL(4))
+    assert {observation.choice.inputs["n"] for observation in seen} == {1, 2}
+
+
+@pytest.mark.parametrize(
+    ("expression", "limit_state", "magnitudes"),
+    [("0.012*(1 + 0.1*x)", "19 - g", ("19", "0.012")), ("50000 + 2000*x - 30*s", "g", ("No result came near",))],
+)
+def test_other_units_draw_a_warning_with_both_magnitudes(expression, limit_state, magnitudes):
+    spec = black_box(expression, "xs", limit_state=limit_state, stop={"target": 1e-3})
+    [warning] = [text for text in run(spec)[0].warnings if "units" in text]
+    assert all(magnitude in warning for magnitude in magnitudes)
+
+
+def test_a_sound_verdict_draws_no_warning():
+    spec = black_box("12*(1 + 0.1*x)", limit_state="r - g", stop={"target": 1e-3})
+    spec["variables"]["r"] = NORMAL | {"mean": 24, "std": 2}
+    step, _ = run(spec)
+    assert (step.status, step.warnings) == ("target_met", ())
+
+
+def test_the_paper_preset_gets_past_a_start_of_one_result():
+    step, _ = run(black_box("2.5 - x + 0.2*y**2", "xy", design={"preset": "paper"}))
+    assert step.status == "converged"
