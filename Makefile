@@ -3,7 +3,7 @@ BIN := .venv/bin
 JOBS ?= 2
 ONE_THREAD := OMP_NUM_THREADS=1 MKL_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1
 
-.PHONY: run test lowest lint bench install
+.PHONY: run test lowest lint types windows-types bench install
 
 run: install
 	$(BIN)/sbed run problems/pipeline.yaml --out runs/pipeline
@@ -18,7 +18,12 @@ lowest: .venv-lowest/installed
 lint: install
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(MAKE) --no-print-directory -j $(JOBS) types windows-types
+
+types: install
 	$(BIN)/mypy
+
+windows-types: install
 	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
 
 bench: install

@@ -7,7 +7,7 @@ import sys
 from types import SimpleNamespace
 
 import pytest
-from support import NORMAL, cli, journal, margin, process, script, write_spec
+from support import NORMAL, ON_WINDOWS, cli, journal, margin, process, script, write_spec
 
 import sbed
 
@@ -95,7 +95,8 @@ def test_success_is_what_the_spec_says_it_is(tmp_path, settings, says):
 
 
 def test_what_compiled_code_prints_in_a_function_is_checked(tmp_path):
-    (tmp_path / "m.py").write_text("import ctypes\ndef g(x):\n    return ctypes.CDLL(None).puts(b'analyze failed')\n")
+    puts = f"ctypes.CDLL({'ucrtbase' if ON_WINDOWS else None!r}).puts"
+    (tmp_path / "m.py").write_text(f"import ctypes\ndef g(x):\n    return {puts}(b'analyze failed')\n")
     assert "`fail_if`" in tried(tmp_path, {"python": "m.py:g", "fail_if": "analyze failed"})["error"]
 
 
