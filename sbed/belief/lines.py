@@ -102,7 +102,9 @@ class Lines:
         s = torch.where(is_smooth, -around[:, 1] / rise, 0.5)  # a jump may lie anywhere between the two points
         share = s + s * (1 - s) * ((start - 1) * (1 - s) - (end - 1) * s)
         pace = 1 + (start - 1) * (1 - s) * (1 - 3 * s) + (end - 1) * s * (3 * s - 2)
-        return Crossings(line, cell, self.t[line % len(self.t), cell] + self.step * share, rise / (self.step * pace))
+        t = self.t[line % len(self.t), cell] + self.step * share
+        t = torch.where(is_smooth, t, t * (1 + self.step**2 / 12) ** 0.5)  # Sheppard's correction for that rounding
+        return Crossings(line, cell, t, rise / (self.step * pace))
 
     def _share_found(self, gap: Tensor, side: int, at: Crossings, found: Tensor) -> Tensor:
         """The mean chance of detection on each line, where the reading puts y."""
