@@ -21,18 +21,16 @@ UNLIKELY = 1e-3  # sound evidence draws a warning about this rarely
 DRAWS = 512  # of the parameters, for the chance of a reading
 INFORMED = (0.1, 0.5)  # shares of a direction's variance removed: from which it counts, and the least it counts as
 MOST_STEPS = 6  # for each of which pf is estimated again
-EXTREMES = 8  # of a long table's values, the highest and the lowest that are looked at
+EXTREMES = 16  # of a name's many readings, the highest and the lowest that are looked at
 
 
-def tail_chances(parameters: Parameters, instrument: Instrument, readings: Sequence[Reading]) -> Tensor:
-    """Of each bound or `none`; for a value, of one as far out on its side."""
-    z, weights = parameters.density.sample(DRAWS)
-    sides = [
-        [reading._replace(relation=side) if reading.relation == "=" else reading for reading in readings]
-        for side in (">", "<")
-    ]
-    chances = parameters.measurement(instrument).chances(parameters.model.parameters(z), [*sides[0], *sides[1]])
-    return (weights @ chances).view(2, -1).amin(0)
+def tail_chance(
+    parameters: Parameters, instrument: Instrument, reading: Reading, sample: tuple[Tensor, Tensor] | None = None
+) -> float:
+    """Of a bound or `none`; for a value, of one as far out on its side."""
+    z, weights = sample or parameters.density.sample(DRAWS)
+    sides = [Reading(reading.value, ">"), Reading(reading.value, "<")] if reading.relation == "=" else [reading]
+    return float((weights @ parameters.measurement(instrument).chances(parameters.model.parameters(z), sides)).min())
 
 
 def conflicts(parameters: Parameters) -> Iterator[str]:
@@ -69,21 +67,26 @@ def _shifted(parameters: Parameters) -> str | None:
 
 
 def _least_likely(parameters: Parameters, evidence: Sequence[Evidence]) -> tuple[float, Evidence]:
-    groups: dict[Instrument, dict[Reading, Evidence]] = {}
-    times, trials = Counter[tuple[Instrument, Reading]](), Counter[Instrument]()
+    """Each piece is judged as one of all the readings of its name."""
+    sample = parameters.density.sample(DRAWS)
+    times, trials = Counter[tuple[Instrument, Reading]](), Counter[str]()
+    pieces: dict[str, dict[tuple[Instrument, Reading], Evidence]] = {}
     for seen in evidence:
-        groups.setdefault(seen.instrument, {}).setdefault(seen.reading, seen)
+        pieces.setdefault(seen.instrument.measure, {}).setdefault((seen.instrument, seen.reading), seen)
         times[seen.instrument, seen.reading] += seen.times
-        trials[seen.instrument] += seen.times
+        trials[seen.instrument.measure] += seen.times
     found = []
-    for instrument, pieces in groups.items():
-        ordered = sorted(pieces)
-        readings = list(dict.fromkeys([*ordered[:EXTREMES], *ordered[-EXTREMES:]]))
-        is_pinned = not parameters.measurement(instrument).is_repeatable and any(r.relation == "=" for r in readings)
-        for reading, chance in zip(readings, tail_chances(parameters, instrument, readings).tolist(), strict=True):
-            chance = 1.0 if is_pinned and parameters.evidence else chance  # it is what it was read to be
-            found.append((_so_often(chance, times[instrument, reading], trials[instrument]), pieces[reading]))
-    return min(found, key=lambda pair: pair[0])
+    for name, named in pieces.items():
+        ordered = sorted(named.values(), key=lambda seen: seen.reading)
+        for seen in {*ordered[:EXTREMES], *ordered[-EXTREMES:]}:
+            instrument, reading = seen.instrument, seen.reading
+            # An exact value is, after the update, what it was read to be.
+            is_met = (
+                parameters.evidence and reading.relation == "=" and not parameters.measurement(instrument).is_repeatable
+            )
+            chance = 1.0 if is_met else tail_chance(parameters, instrument, reading, sample)
+            found.append((_so_often(chance, times[instrument, reading], trials[name]), seen))
+    return min(found, key=lambda pair: (pair[0], pair[1].origin))
 
 
 def _so_often(chance: float, times: int, trials: int) -> float:

@@ -1,9 +1,11 @@
 """Whether a result is what the others would lead one to expect."""
 
+from statistics import NormalDist
+
 import torch
 
-from sbed.algorithm.evidence import tail_chances
 from sbed.algorithm.suspects import distance
+from sbed.algorithm.evidence import tail_chance
 from sbed.belief.belief import Belief, stack
 from sbed.design.initial import fewest_results
 from sbed.numerics.sampling import FLOAT, generator
@@ -25,7 +27,7 @@ def _of_measurement(belief: Belief, instrument: Instrument, observation: Observa
     if not belief.surrogates.keys() >= set(measurement.unknown_nodes):
         return None
     if reading.relation != "=":
-        return -float(torch.special.ndtri(tail_chances(belief.parameters, instrument, [reading]).clamp(1e-300, 0.5)))
+        return -NormalDist().inv_cdf(min(max(tail_chance(belief.parameters, instrument, reading), 1e-300), 0.5))
     rng = generator("surprise")
     expected = measurement.simulate(belief.model.parameters(belief.parameters.draw(OUTCOMES, rng)[1]), rng)
     return min(abs(reading.value - float(expected.mean())) / max(float(expected.std()), 1e-300), 1e12)

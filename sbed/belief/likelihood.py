@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
@@ -19,19 +20,22 @@ class Term(NamedTuple):
 
     measurement: Measurement
     readings: list[Reading]  # each once
+    noises: Tensor
     times: Tensor
 
 
 class Likelihood:
     def __init__(self, model: Model, evidence: Sequence[Evidence], solvers: Solvers) -> None:
-        counts: dict[Instrument, Counter[Reading]] = {}
-        for seen in evidence:
-            counts.setdefault(seen.instrument, Counter())[seen.reading] += seen.times
+        counts: dict[Instrument, Counter[tuple[Reading, float]]] = {}
+        for seen in evidence:  # the rows of a table are taken at once, also where each has a noise of its own
+            kind = replace(seen.instrument, noise=float(seen.instrument.noise > 0))
+            counts.setdefault(kind, Counter())[seen.reading, seen.instrument.noise] += seen.times
         self.terms = []
-        for instrument, read in counts.items():
-            measurement = Measurement(model, instrument, solvers)
-            times = torch.tensor(list(read.values()), dtype=FLOAT)
-            self.terms.append(Term(measurement, list(read), times if measurement.is_repeatable else times.sign()))
+        for kind, read in counts.items():
+            noises, times = torch.tensor([(noise, count) for (_, noise), count in read.items()], dtype=FLOAT).T
+            measurement = Measurement(model, replace(kind, noise=float(noises.median())), solvers)
+            times = times if measurement.is_repeatable else times.sign()
+            self.terms.append(Term(measurement, [reading for reading, _ in read], noises, times))
         self.through_solver = [term for term in self.terms if term.measurement.unknown_nodes]
         self._sharing = sum(
             int(times)
@@ -56,7 +60,8 @@ class Likelihood:
 
     def _sum(self, terms: Sequence[Term], parameters: Values, draws: Solvers | None) -> Tensor:
         fits = (
-            one.log_likelihood(parameters, readings, self._sharing, draws) @ times for one, readings, times in terms
+            one.log_likelihood(parameters, readings, self._sharing, draws, noises) @ times
+            for one, readings, noises, times in terms
         )
         return sum(fits, torch.zeros(1, 1, dtype=FLOAT))
 

@@ -15,6 +15,7 @@ from torch.special import log_ndtr
 
 from sbed.belief.lines import Grid, Lines
 from sbed.model.model import Model
+from sbed.numerics.linalg import TINY
 from sbed.numerics.sampling import FLOAT, even_normal, generator, normal
 from sbed.numerics.smc import refuted
 from sbed.problem.conditions import has_scatter, measured_part
@@ -85,13 +86,20 @@ class Measurement:
         return self._points * (SURROGATE_WORK if self.unknown_nodes else 1)
 
     def log_likelihood(
-        self, parameters: Values, readings: Sequence[Reading], sharing: int = 1, draws: Solvers | None = None
+        self,
+        parameters: Values,
+        readings: Sequence[Reading],
+        sharing: int = 1,
+        draws: Solvers | None = None,
+        noises: Tensor | None = None,
     ) -> Tensor:
         """(J or 1, K, readings), under `draws` of the surrogates if they are given.
 
         `sharing` values rest on the surrogates. Their errors may be correlated in any way, which independent errors
         of that many times the variance always cover.
+        `noises` are the readings' own, and zero just if the instrument's is.
         """
+        noises = torch.full((len(readings),), self.instrument.noise, dtype=FLOAT) if noises is None else noises
         solvers = draws if draws and self.unknown_nodes else self._solvers
         size = max(1, BLOCK // (solvers.versions * (self._points + len(readings))))
         blocks = zip(*(parameters[name].split(size) for name in self.parameters), strict=True)
@@ -99,11 +107,11 @@ class Measurement:
         for block in blocks:
             given = dict(zip(self.parameters, block, strict=True))
             if self._law and (not self._law.support or all(reading.relation == "=" for reading in readings)):
-                fit = self._by_law(given, readings)
+                fit = self._by_law(given, readings, noises)
             elif self._has_scatter:
-                fit = self._by_lines(given, readings, solvers)
+                fit = self._by_lines(given, readings, noises, solvers)
             else:
-                fit = self._without_scatter(given, readings, sharing, solvers)
+                fit = self._without_scatter(given, readings, noises, sharing, solvers)
             fits.append(fit.expand(-1, len(block[0]), -1))
         fit = torch.cat(fits, 1)
         return torch.where(fit > -math.inf, fit, refuted(torch.tensor(math.inf, dtype=FLOAT)))
@@ -142,7 +150,7 @@ class Measurement:
         values = self._values(parameters, u, self._solvers)
         values = {name: value.mean(0).expand(count, len(u)) for name, value in values.items()}
         y = values[self._name].nan_to_num(0.0)
-        width = self.instrument.noise + y.diff(dim=1, prepend=y[:, :1]).abs() + 1e-300
+        width = self.instrument.noise + y.diff(dim=1, prepend=y[:, :1]).abs() + TINY
         miss = ((y - reading.value) / width).square() * (reading != NOTHING)
         nearest = (miss.nan_to_num(math.inf) + u.square().sum(1)).argmin(1, keepdim=True)
         return {name: value.gather(1, nearest)[:, 0] for name, value in values.items()}
@@ -165,7 +173,7 @@ class Measurement:
         prior = self._model.parameters(even_normal(generator("direction"), DIRECTION_DRAWS, len(part.parameters)))
         axes = SECANT * torch.eye(dimension, dtype=FLOAT)
         up, down = self._values(prior, torch.cat([axes, -axes]), self._solvers)[self._name].mean(0).chunk(2, -1)
-        direction = torch.nn.functional.normalize((up - down).nan_to_num(0.0, 0.0, 0.0), eps=1e-300).mean(0)
+        direction = torch.nn.functional.normalize((up - down).nan_to_num(0.0, 0.0, 0.0), eps=TINY).mean(0)
         laws = [variable.law for variable in part.variables.values() if variable.law.family != "constant"]
         is_continuous = not any(law.support for law in laws)
         grid = GRID_THROUGH_SOLVER if self.unknown_nodes else GRID
@@ -185,13 +193,13 @@ class Measurement:
         chance = self._model.evaluate(detection, self._at | {self._name: y})
         return chance.nan_to_num(0.0).clamp(0.0, 1.0).expand_as(y)
 
-    def _by_law(self, parameters: Values, readings: Sequence[Reading]) -> Tensor:
+    def _by_law(self, parameters: Values, readings: Sequence[Reading], noises: Tensor) -> Tensor:
         assert self._law is not None
         given = {name: column[:, None] for name, column in parameters.items()} | self._at
         value, side = _columns(readings)
         if gaussian := self._law.gaussian():
             mean, std = (self._model.evaluate(expression, given) for expression in gaussian)
-            spread = (std.square() + self.instrument.noise**2).sqrt()
+            spread = (std.square() + noises.square()).sqrt()
             return torch.where(std > 0, _gaussian(mean - value, side, spread, spread), math.nan)[None]
         fit = self._model.log_density(self._name, value, given)
         if side.any():
@@ -203,35 +211,35 @@ class Measurement:
             fit = torch.where(fit > -math.inf, fit, refuted((low - value).maximum(value - high)))
         return fit[None]
 
-    def _by_lines(self, parameters: Values, readings: Sequence[Reading], solvers: Solvers) -> Tensor:
-        lines, noise = self._lines, self.instrument.noise
+    def _by_lines(self, parameters: Values, readings: Sequence[Reading], noises: Tensor, solvers: Solvers) -> Tensor:
+        lines = self._lines
         values = self._values(parameters, lines.u.flatten(0, 1), solvers)[self._name]
         y = values.expand(-1, -1, lines.t.numel()).reshape(-1, *lines.t.shape)
         found, fits = self._found(y), []
-        for value, relation in readings:
+        for (value, relation), noise in zip(readings, noises.tolist(), strict=True):
             if found is not None and relation == "none":
                 fits.append(lines.mean(1 - found).log())
                 continue
             fit = lines.likelihood(y, value, SIDES[relation], noise, found).log()
             if (missed := fit == -math.inf).any():
                 miss = (y[missed] - value).abs().nan_to_num(math.inf).amin((1, 2))
-                fit[missed] = math.log(1e-300) - 0.5 * (miss / noise).square() if noise else refuted(miss)
+                fit[missed] = math.log(TINY) - 0.5 * (miss / noise).square() if noise else refuted(miss)
             fits.append(fit)
         return torch.stack(fits, -1).view(*values.shape[:2], -1)
 
     def _without_scatter(
-        self, parameters: Values, readings: Sequence[Reading], sharing: int, solvers: Solvers
+        self, parameters: Values, readings: Sequence[Reading], noises: Tensor, sharing: int, solvers: Solvers
     ) -> Tensor:
         y = self._values(parameters, self._origin, solvers)[self._name]
-        found, variance, noise = self._found(y), torch.zeros((), dtype=FLOAT), self.instrument.noise
+        found, variance = self._found(y), torch.zeros((), dtype=FLOAT)
         if len(y) > 1 and not solvers.are_draws:
             variance, y = y.var(0, correction=0, keepdim=True), y.mean(0, keepdim=True)
             found = None if found is None else found.mean(0, keepdim=True)
         value, side = _columns(readings)
-        of_value = (noise**2 + sharing * variance).sqrt().maximum(EXACT * value.abs() + 1e-300)
-        of_bound = (noise**2 + variance).sqrt()
+        of_value = (noises.square() + sharing * variance).sqrt().maximum(EXACT * value.abs() + TINY)
+        of_bound = (noises.square() + variance).sqrt()
         fit = _gaussian(y - value, side, of_value, of_bound)
-        if not noise:
+        if not self.instrument.noise:
             holds = torch.where(side > 0, y > value, y <= value)
             fit = torch.where((side == 0) | (of_bound > 0), fit, torch.where(holds, 0.0, refuted((y - value).abs())))
         if found is None:

@@ -19,6 +19,7 @@ from sbed.belief.input_space import interpolate
 from sbed.belief.likelihood import Likelihood
 from sbed.belief.measurements import FORMULAS, Measurement, Solvers
 from sbed.model.model import Model
+from sbed.numerics.linalg import TINY
 from sbed.numerics.sampling import FLOAT, even_normal, generator, resample, uniform
 from sbed.numerics.smc import POSSIBLE, ImpossibleDataError, sample_posterior
 from sbed.problem.evidence import Evidence, Instrument
@@ -26,6 +27,7 @@ from sbed.problem.types import Decision
 
 PARTICLES = 4096  # which give a 1% quantile from 40
 FEWEST_PARTICLES, WORK = 512, 150_000  # a dear likelihood is explored with fewer, within this work for one pass
+SINGULAR = 1e-9  # the least variance of the particles' scores in any direction, which keeps their root invertible
 NEGLIGIBLE = 1e-6  # an outcome with less of a chance is left out of a preview
 
 
@@ -101,7 +103,8 @@ class Parameters:
         kinds = {(seen.instrument, seen.reading.relation == "=") for seen in rest}
         kinds |= {(_planned(one), one.sees == "value") for one in problem.decisions.values() if one.measure}
         linears = {kind: _linear(model, *kind) for kind in kinds}
-        awkward = {name for kind in kinds if not linears[kind] for name in Measurement(model, kind[0]).parameters}
+        nonlinear = {replace(instrument, noise=0.0) for (instrument, _), linear in linears.items() if linear is None}
+        awkward = {name for instrument in nonlinear for name in Measurement(model, instrument).parameters}
         sampled = []
         for seen in rest:
             linear = linears[seen.instrument, seen.reading.relation == "="]
@@ -173,7 +176,7 @@ class Parameters:
         values, order = self.particles.T.sort(1)
         scores = knots[order.argsort(1)]
         variances, axes = torch.linalg.eigh(scores @ scores.T / count)
-        root = (axes * variances.clamp_min(1e-9).sqrt()) @ axes.T
+        root = (axes * variances.clamp_min(SINGULAR).sqrt()) @ axes.T
         return knots.expand_as(values), values, root, torch.linalg.solve(root, scores).T
 
     def _z(self, e: Tensor, jointly: bool) -> Tensor:
@@ -234,7 +237,7 @@ class Parameters:
     def _reweighted(self, instrument: Instrument, sees: str) -> tuple[Tensor, Tensor]:
         """The chance of each outcome, (M,), and the particles' weights after it, (M, K)."""
         assert self.particles is not None
-        joint = self.measurement(instrument).outcomes(self._with_columns(self.particles), sees).T + 1e-300
+        joint = self.measurement(instrument).outcomes(self._with_columns(self.particles), sees).T + TINY
         joint = joint[joint.sum(1) > NEGLIGIBLE * joint.sum()]
         return joint.sum(1) / joint.sum(), joint / joint.sum(1, keepdim=True)
 

@@ -23,7 +23,8 @@ from sbed.problem.types import Decision
 
 REPEATS = (1, 2, 4, 8, 16, 32, 64)  # the lengths of the series that are tried
 LEVELS, FINER_LEVELS, NARROWINGS = 16, 4, 3  # of the search for a level, which ends within 1% of the range
-MARGIN = 1.15  # on pf, for the error of the table on which tests are valued
+MARGIN = 1.25  # on pf, for the error of the table; a test that falls just short must be paid for twice
+SPARE = 0.7  # likewise, the share of the chance of a wrong verdict that a plan may use up
 
 
 class Test(NamedTuple):
@@ -54,7 +55,7 @@ def plan_tests(belief: Belief, estimate: Estimate, budget: Budget, progress: Pro
         error = NormalDist().inv_cdf(stop.confidence) * min(estimate.draws.quantity.cov, stop.cov)
         aim = Verdict(stop.target, None, MARGIN * math.exp(error))
     else:
-        aim = Verdict(stop.target, stop.confidence, MARGIN)
+        aim = Verdict(stop.target, 1 - SPARE * (1 - stop.confidence), MARGIN)
     search = Search(belief, scenarios(belief, estimate, progress.rng("scenarios")), aim, budget, progress)
     alone = [plan for decision in decisions if (plan := search.of_decision(decision))]
     # Where several parameters are uncertain, a test of one may pay only beside a test of another.

@@ -52,7 +52,7 @@ class DrawRule:
             return None
         status, side = (Status.TARGET_MET, "below") if met >= needed else (Status.TARGET_EXCEEDED, "above")
         sure = f"with a confidence of {confidence:.4g} or more"
-        return Stop(status, f"The probability is {side} the target of {target:.3g} {sure}.")
+        return Stop(status, f"The probability is {side} the target of {target:.4g} {sure}.")
 
     def _action(self, problem: Problem, stakes: Consequences, pf: Probability, slack: float) -> Stop | None:
         """Once knowing the surrogates exactly would save less than a solver run costs, or pf is known well enough."""
@@ -89,9 +89,11 @@ class SigmaPointRule(DrawRule):
             return super().verdict(target, confidence, estimate, slack)
         mean, reach = estimate.unscented.mean, STANDARD_DEVIATIONS * estimate.unscented.std
         if mean + reach < target:
-            return Stop(Status.TARGET_MET, f"The mean plus four standard deviations is below the target of {target:g}.")
+            return Stop(
+                Status.TARGET_MET, f"The mean plus four standard deviations is below the target of {target:.4g}."
+            )
         if mean - reach > target:
-            reason = f"The mean less four standard deviations is above the target of {target:g}."
+            reason = f"The mean less four standard deviations is above the target of {target:.4g}."
             return Stop(Status.TARGET_EXCEEDED, reason)
         return None
 

@@ -40,6 +40,8 @@ def review(reader: Reader, problem: Problem) -> None:
         reader.fault(("limit_state",), "depends on nothing random", "write the margin, such as `resistance - load`")
     if is_whole and problem.design.criterion in ("u", "eff") and not problem.unknown_nodes:
         reader.fault(("design", "criterion"), "`u` and `eff` need an unknown node", "use `h1`, `h2` or `h3`")
+    if problem.stop.consequences and problem.design.quantity != "pf":
+        reader.fault(("stop", "consequences"), "weighs the cost of failure by pf itself", "remove `design.quantity`")
     _warn_of_unused(reader, problem, used)
     _warn_of_short_samples(reader, problem, used)
     _review_limit_state(reader, problem, means)

@@ -54,6 +54,7 @@ def test_a_set_constant_is_an_input_and_beta_is_a_target():
         ("sees: sign", "sees: sign, detection: 0.5", 14, "keep one"),
         ("3.8", "3.8, target: 1e-4", 15, "keep one"),
         ("target_beta: 3.8", "consequences: {failure: 10, repair: 20}", 15, "never pays"),
+        ("target_beta: 3.8}", "consequences: {failure: 9, repair: 1}}\ndesign: {quantity: buffered}", 15, "pf itself"),
     ],
 )
 def test_one_mistake_gives_one_fault_on_its_line(old, new, line, says):
