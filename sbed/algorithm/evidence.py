@@ -21,6 +21,7 @@ UNLIKELY = 1e-3  # sound evidence draws a warning about this rarely
 DRAWS = 512  # of the parameters, for the chance of a reading
 INFORMED = (0.1, 0.5)  # shares of a direction's variance removed: from which it counts, and the least it counts as
 MOST_STEPS = 6  # for each of which pf is estimated again
+REFINED_WORK = 100  # of a likelihood, up to which that estimate is refined from about 4% to 1%
 EXTREMES = 16  # of a name's many readings, the highest and the lowest that are looked at
 
 
@@ -110,7 +111,9 @@ def effects(estimator: Estimator, belief: Belief, estimate: Estimate, seed: int)
             )
             joint, rng = earlier.integrated, generator(seed, "effects")
             found = estimator.estimate(joint, SamplerStart(), rng)
-            pf = (found if belief.surrogates else estimator.refine(joint, found, rng)).draws.pf.mean
+            likelihood = earlier.parameters.likelihood
+            is_dear = belief.surrogates or (likelihood and likelihood.work > REFINED_WORK)
+            pf = (found if is_dear else estimator.refine(joint, found, rng)).draws.pf.mean
         rows.append({"evidence": _label(steps[count - 1]) if count else None, "pf": pf})
     return rows
 

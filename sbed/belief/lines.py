@@ -63,6 +63,15 @@ class Lines:
         """Of a smooth f (Q, M, G)."""
         return f.flatten(1) @ (self.weights * self.shares[:, None]).flatten()
 
+    def histogram(self, y: Tensor, knots: Tensor, found: Tensor | None) -> Tensor:
+        """(Q, knots) the chance of each value being found, shared between the two knots on either side of it."""
+        mass = (self.weights * self.shares[:, None] * (1.0 if found is None else found) * ~y.isnan()).flatten(1)
+        y = y.flatten(1).nan_to_num(0.0)
+        upper = torch.bucketize(y, knots).clamp(1, len(knots) - 1)
+        share = ((y - knots[upper - 1]) / knots.diff().clamp_min(TINY)[upper - 1]).clamp(0.0, 1.0)
+        totals = mass.new_zeros(len(y), len(knots)).scatter_add_(1, upper, mass * share)
+        return totals.scatter_add_(1, upper - 1, mass * (1 - share))
+
     def likelihood(self, y: Tensor, value: float, side: int, noise: float, found: Tensor | None) -> Tensor:
         """(Q,) the density of y + noise at the value if `side` is 0; else the chance that it lies on that side.
 

@@ -5,7 +5,7 @@ between the parameters and the measured name.
 """
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
@@ -15,22 +15,26 @@ from torch.special import log_ndtr
 
 from sbed.belief.lines import Grid, Lines
 from sbed.model.model import Model
+from sbed.model.tensors import ndtr
 from sbed.numerics.linalg import TINY
 from sbed.numerics.sampling import FLOAT, even_normal, generator, normal
 from sbed.numerics.smc import refuted
 from sbed.problem.conditions import has_scatter, measured_part
 from sbed.problem.distributions import marginal
-from sbed.problem.evidence import ABOVE_ZERO, BELOW_ZERO, NOTHING, Instrument, Reading
+from sbed.problem.evidence import BELOW_ZERO, NOTHING, Instrument, Reading
 from sbed.problem.graph import ancestors
 from sbed.problem.types import UnknownNode
 
 Values = Mapping[str, Tensor]
 SIDES = {"=": 0, ">": 1, "<": -1}
 GRID, GRID_THROUGH_SOLVER = Grid(32, 0.4, 8.0), Grid(8, 0.7, 5.6)  # they give a chance to about 1% and 5%
+STAGGERED = 6  # lines for a single variable, which resolve a steep chance of detection
 SURROGATE_WORK = 200  # values of a formula that cost as much as one prediction
 BLOCK = 1_000_000  # values at a time
 DIRECTION_DRAWS, SECANT = 16, 2.0  # of the parameters, and the normal score, at which the lines' direction is taken
 EXACT = 1e-9  # of a value: the noise that stands in for none, where a density is needed
+NOISE_REACH = 4.0  # standard deviations past the outermost edge, beyond which a true value surely reads there too
+KNOTS = 8  # in each bin, onto which a true value is spread before its noise is added
 BINS = 24  # of the outcomes of a future measurement; they keep 99% of a normal outcome's variance
 
 
@@ -101,18 +105,15 @@ class Measurement:
         """
         noises = torch.full((len(readings),), self.instrument.noise, dtype=FLOAT) if noises is None else noises
         solvers = draws if draws and self.unknown_nodes else self._solvers
-        size = max(1, BLOCK // (solvers.versions * (self._points + len(readings))))
-        blocks = zip(*(parameters[name].split(size) for name in self.parameters), strict=True)
         fits = []
-        for block in blocks:
-            given = dict(zip(self.parameters, block, strict=True))
+        for given in self._blocks(parameters, solvers.versions * (self._points + len(readings))):
             if self._law and (not self._law.support or all(reading.relation == "=" for reading in readings)):
                 fit = self._by_law(given, readings, noises)
             elif self._has_scatter:
                 fit = self._by_lines(given, readings, noises, solvers)
             else:
                 fit = self._without_scatter(given, readings, noises, sharing, solvers)
-            fits.append(fit.expand(-1, len(block[0]), -1))
+            fits.append(fit.expand(-1, len(given[self.parameters[0]]), -1))
         fit = torch.cat(fits, 1)
         return torch.where(fit > -math.inf, fit, refuted(torch.tensor(math.inf, dtype=FLOAT)))
 
@@ -129,12 +130,33 @@ class Measurement:
     def outcomes(self, parameters: Values, sees: str) -> Tensor:
         """(K, O) the chance of each outcome. Values fall in bins that these parameters make equally likely."""
         if sees == "sign":
-            return self.chances(parameters, [ABOVE_ZERO, BELOW_ZERO])
-        levels = torch.arange(1, BINS, dtype=FLOAT) / BINS
-        edges = self.simulate(parameters, generator("outcomes")).nanquantile(levels).nan_to_num(0.0).unique()
-        above = self.chances(parameters, [Reading(edge, ">") for edge in edges.tolist()])
-        found = self.chance_to_fail(parameters)[:, None] if self.instrument.detection else torch.ones_like(above[:, :1])
+            fails = self.chance_to_fail(parameters).clamp_max(1.0)
+            return torch.stack([1 - fails, fails], 1)
+        simulated = self.simulate(parameters, generator("outcomes"))
+        edges = simulated.nanquantile(torch.arange(1, BINS, dtype=FLOAT) / BINS).nan_to_num(0.0).unique()
+        if self._points > 1 and len(self._lines.t) > 1:
+            found, above = self._above_by_histogram(parameters, edges)
+        else:
+            above = self.chances(parameters, [Reading(edge, ">") for edge in edges.tolist()])
+            found = (
+                self.chance_to_fail(parameters)[:, None] if self.instrument.detection else edges.new_ones(len(above), 1)
+            )
         return torch.cat([1 - found, found - above[:, :1], -above.diff(dim=1), above[:, -1:]], 1).clamp_min(0.0)
+
+    def _above_by_histogram(self, parameters: Values, edges: Tensor) -> tuple[Tensor, Tensor]:
+        """The chance of finding anything, (K, 1), and of a reading above each edge, in one pass over the lines."""
+        noise, lines = self.instrument.noise, self._lines
+        margin = NOISE_REACH * noise + (edges[-1] - edges[0]) / BINS + TINY
+        ends = torch.cat([edges[:1] - margin, edges, edges[-1:] + margin])
+        knots = torch.lerp(ends[:-1, None], ends[1:, None], (torch.arange(KNOTS, dtype=FLOAT) + 0.5) / KNOTS).flatten()
+        masses = []
+        for given in self._blocks(parameters, self._solvers.versions * self._points):
+            y = self._on_lines(given, self._solvers)
+            masses.append(
+                lines.histogram(y.flatten(0, 1), knots, self._found(y.flatten(0, 1))).unflatten(0, y.shape[:2]).mean(0)
+            )
+        mass = torch.cat(masses)
+        return mass.sum(1, keepdim=True), mass @ ndtr((knots[:, None] - edges) / max(noise, TINY))
 
     def simulate(self, parameters: Values, rng: Generator) -> Tensor:
         """(K,) one value for each, as if it were always found."""
@@ -177,9 +199,24 @@ class Measurement:
         laws = [variable.law for variable in part.variables.values() if variable.law.family != "constant"]
         is_continuous = not any(law.support for law in laws)
         grid = GRID_THROUGH_SOLVER if self.unknown_nodes else GRID
-        is_single = len(laws) == 1 and is_continuous and self.instrument.detection is None and direction.any()
+        if len(laws) == 1 and is_continuous and direction.any():
+            grid = grid._replace(lines=STAGGERED if self.instrument.detection else 1)
+        elif len(laws) == 2 and is_continuous:  # the lines then spread in one dimension alone
+            grid = grid._replace(lines=grid.lines // 2)
         direction = direction if direction.any() else torch.ones_like(direction)
-        return Lines.along(direction, grid._replace(lines=1) if is_single else grid, is_continuous)
+        return Lines.along(direction, grid, is_continuous)
+
+    def _blocks(self, parameters: Values, values_each: int) -> Iterator[Values]:
+        size = max(1, BLOCK // values_each)
+        for block in zip(*(parameters[name].split(size) for name in self.parameters), strict=True):
+            yield dict(zip(self.parameters, block, strict=True))
+
+    def _on_lines(self, parameters: Values, solvers: Solvers) -> Tensor:
+        """(J, K, M, G)"""
+        y = self._values(parameters, self._lines.u.flatten(0, 1), solvers)[self._name]
+        return y.expand(-1, len(parameters[self.parameters[0]]), self._lines.t.numel()).unflatten(
+            2, self._lines.t.shape
+        )
 
     def _values(self, parameters: Values, u: Tensor, solvers: Solvers) -> dict[str, Tensor]:
         """Every name, with three axes, at points u (T, D) or (K, 1, D)."""
@@ -212,9 +249,8 @@ class Measurement:
         return fit[None]
 
     def _by_lines(self, parameters: Values, readings: Sequence[Reading], noises: Tensor, solvers: Solvers) -> Tensor:
-        lines = self._lines
-        values = self._values(parameters, lines.u.flatten(0, 1), solvers)[self._name]
-        y = values.expand(-1, -1, lines.t.numel()).reshape(-1, *lines.t.shape)
+        lines, values = self._lines, self._on_lines(parameters, solvers)
+        y = values.flatten(0, 1)
         found, fits = self._found(y), []
         for (value, relation), noise in zip(readings, noises.tolist(), strict=True):
             if found is not None and relation == "none":

@@ -6,12 +6,14 @@ the rest are planned again once its result is in.
 
 import math
 from dataclasses import dataclass
+from itertools import islice
 from statistics import NormalDist
 from typing import NamedTuple
 
 from torch import Tensor
 
 from sbed.belief.belief import Belief
+from sbed.belief.measurements import Measurement
 from sbed.design.budget import Budget, cost_of
 from sbed.design.levels import around, levels
 from sbed.design.preposterior import Aim, LeastCost, Verdict, futures
@@ -23,6 +25,7 @@ from sbed.problem.types import Decision
 
 REPEATS = (1, 2, 4, 8, 16, 32, 64)  # the lengths of the series that are tried
 LEVELS, FINER_LEVELS, NARROWINGS = 16, 4, 3  # of the search for a level, which ends within 1% of the range
+DEAR = 100  # a measurement of more work than this is searched with the finer levels from the start
 MARGIN = 1.25  # on pf, for the error of the table; a test that falls just short must be paid for twice
 SPARE = 0.7  # likewise, the share of the chance of a wrong verdict that a plan may use up
 
@@ -75,10 +78,17 @@ class Search:
 
     def of_decision(self, decision: Decision) -> Plan | None:
         """Its best level, and number of repeats."""
-        best, box, count = None, decision.at, LEVELS
+        best: Plan | None = None
+        box, tried = decision.at, set[tuple[float, ...]]()
+        is_dear = any(self._measurement(decision, one).work > DEAR for one in islice(levels(decision, 1), 1))
+        count = FINER_LEVELS if is_dear else LEVELS
         for _ in range(1 + NARROWINGS * any(low < high for low, high in box)):
             for choice in levels(decision, count, box):
-                plan = self.of_tests([self._test(decision, choice)], best.merit if best else 0.0)
+                to_beat, level = max(best.merit if best else 0.0, 0.0), tuple(choice.inputs.values())
+                if level in tried or cost_of(self.belief.problem, choice) > self.aim.highest_cost(self.table, to_beat):
+                    continue
+                tried.add(level)
+                plan = self.of_tests([self._test(decision, choice)], to_beat)
                 best = plan if plan and (best is None or plan.merit > best.merit) else best
             if best is None:
                 break
@@ -104,7 +114,10 @@ class Search:
             best = plan if best is None or plan.merit > best.merit else best
         return best
 
+    def _measurement(self, decision: Decision, choice: Choice) -> Measurement:
+        return self.belief.parameters.measurement(decision.instrument(choice.inputs))
+
     def _test(self, decision: Decision, choice: Choice) -> Test:
-        measurement = self.belief.parameters.measurement(decision.instrument(choice.inputs))
+        measurement = self._measurement(decision, choice)
         outcomes = measurement.outcomes(self.table.parameters, decision.sees)
         return Test(choice, cost_of(self.belief.problem, choice), outcomes, measurement.is_repeatable)

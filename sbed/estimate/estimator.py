@@ -29,7 +29,7 @@ BLOCK = 4096  # points at a time
 FEW_VARIABLES = 3  # up to which the wide components of a proposal see every mode
 MULTIPLICATIONS = 100  # that take as long as one entry of a kernel matrix
 WEIGHT_ENTRIES = 250  # such entries that take as long as drawing a point and weighing it by the posterior
-LIKELIHOOD_ENTRIES = 2  # and as one value in the evidence's likelihood
+LIKELIHOOD_ENTRIES = 8  # and as one value in the evidence's likelihood
 
 
 @dataclass(frozen=True)

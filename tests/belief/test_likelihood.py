@@ -88,7 +88,16 @@ def test_detection_weighs_what_is_found(noise):
     )
     np.testing.assert_allclose(likelihood(of, *NOTHING), averaged(lambda y: 1 - found(y)), rtol=1e-3)
     np.testing.assert_allclose(likelihood(of, 3, "="), sized, rtol=0.03)
-    np.testing.assert_allclose(of.outcomes({"m": tensor(M)}, "value").sum(1), 1, atol=0.01)
+    np.testing.assert_allclose(of.outcomes({"m": tensor(M)}, "value")[:, 0], likelihood(of, *NOTHING), rtol=1e-6)
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.7])
+def test_a_future_test_has_the_same_outcomes_by_lines_as_by_its_law(noise):
+    m = {"m": tensor(stats.norm.ppf((np.arange(2000) + 0.5) / 2000))}
+    outcomes = measurement("m + (a + b) / sqrt(2)", dict.fromkeys("ab", NORMAL), noise).outcomes(m, "value")
+    edges = stats.norm.ppf(outcomes.mean(0).cumsum(0)[1:-1], 0, (2 + noise**2) ** 0.5)
+    exact = stats.norm.cdf(edges, m["m"].numpy()[:, None], (1 + noise**2) ** 0.5)
+    np.testing.assert_allclose(outcomes.cumsum(1)[:, 1:-1], exact, atol=0.01)
 
 
 def test_a_constant_is_set_also_where_it_acts_through_another():
