@@ -40,8 +40,9 @@ def describe_sweep(belief: Belief, estimate: Estimate) -> dict[str, Any]:
     for station, pf in curve.judged.items():
         points.append({"value": sweep.values[station], "pf": interval(pf)})
         if sweep.renewed:
-            other = interval(curve.beside[station]) if curve.beside else None
-            points[-1] |= {"cumulative": other, "annual": other} | {sweep.judge: interval(pf)}
+            points[-1][sweep.judge] = interval(pf)
+        if curve.beside:
+            points[-1]["cumulative" if sweep.is_annual else "annual"] = interval(curve.beside[station])
     crossings = []
     for each in find_crossings(curve.points, problem.stop.target):
         lower, upper = curve.interval(each, problem.stop.target or 0.0)

@@ -38,9 +38,16 @@ def crossings(sweep: Entry, target: float) -> str:
     return f"{len(places)} crossings, at {over} = {text.listing(places)}; the target is met just {side} the first"
 
 
+def kinds(sweep: Entry) -> list[str]:
+    """With renewed variables: the judged probability, and the other once the run has stopped."""
+    given = [key for key in ("cumulative", "annual") if key in sweep["points"][0]]
+    return sorted(given, key=lambda key: key != sweep["judge"])
+
+
 def points(run: StoredRun) -> Table:
-    sweep = run.result.get("sweep") or {"over": "", "renewed": [], "points": []}
-    columns = {"cumulative": "Cumulative pf", "annual": "Annual pf"} if sweep["renewed"] else {"pf": "pf"}
+    if not (sweep := run.result.get("sweep")):
+        return Table("", (), ())
+    columns = {key: f"{key.capitalize()} pf" for key in kinds(sweep)} or {"pf": "pf"}
     rows = [
         [text.number(point["value"], 6), *(text.with_interval(point[key]) for key in columns)]
         for point in sweep["points"]

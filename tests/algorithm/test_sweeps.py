@@ -165,6 +165,20 @@ def test_the_sizing_example_and_another_stated_value_share_their_experiments(tmp
     assert again.exit_code == 0 and json.loads(again.stdout)["experiments"]["total"] < 2 * len(thicknesses)
 
 
+def test_a_service_life_that_waits_for_a_lab_has_a_curve_and_a_report(tmp_path):
+    spec = AGEING | {"nodes": {"strength": {"inputs": ["r", "year"]}}, "limit_state": "strength - load"}
+    spec |= {"decisions": {"test": {"evaluate": "strength", "noise": 0.3}}, "reference_period": "one year a step"}
+    folder = tmp_path / "run"
+    cli("run", write_spec(tmp_path, spec), "--out", folder, "--set", "sweep.to=30")
+    for request in sbed.read(folder).result["pending"]:
+        r, year = request["inputs"]["r"], request["inputs"]["year"]
+        assert year in range(1, 31) and cli("tell", folder, request["id"], 6.5 + r - 0.06 * year).exit_code == 5
+    done = cli("report", folder)
+    assert done.exit_code == 0 and "Cumulative pf" in done.stdout and "one year a step" in done.stdout
+    [warning] = sbed.tell(folder, "test", 4.7, inputs={"r": 0, "year": 2030}, reports=False).result["warnings"][:1]
+    assert "year = 2030 is far outside" in warning
+
+
 def test_a_constant_is_a_solvers_input_also_without_a_sweep(tmp_path):
     solver = {"solve": {"evaluate": "g", "run": {"expression": "t - x"}}}
     spec = PLAIN | {"sweep": None, "nodes": {"g": {"inputs": ["x", "t"]}}, "limit_state": "g", "decisions": solver}

@@ -28,7 +28,7 @@ from sbed.estimate.sweep.curve import Curve, Point, find_crossings, floor_of, mi
 from sbed.estimate.sweep.draws import CurveDraws, draw_curve
 from sbed.estimate.sweep.proposal import Proposal
 from sbed.estimate.sweep.sampling import StationSample, StationSampler
-from sbed.estimate.unscented import Unscented, unscented
+from sbed.estimate.unscented import unscented
 from sbed.estimate.updating import DRAWS, Updating
 from sbed.numerics.linalg import TINY
 from sbed.numerics.sampling import FLOAT, resample, uniform
@@ -97,6 +97,7 @@ class SweepEstimator:
     sampling_share: float = (
         0.5  # of a tolerance, beyond which sampling error holds back no stop: experiments cannot help
     )
+    token: int = 32  # points for the sigma-point figures where they do not steer, since a sweep does not report them
     focus: float = 4.0  # the power of a station's excess in its weight
     key_weight: float = 2.0  # of a crossing
 
@@ -120,12 +121,14 @@ class SweepEstimator:
         curve, is_predictive = joint.curve, stop.basis == "predictive"
         excess = curve.excess(self.sampling_share * effort.is_final)
         of_surrogates = max(excess.values())
-        apart = self._pass(belief, start, self.quick if is_predictive else effort, list(curve.judged), rng)
-        if not is_predictive:
+        if is_predictive:  # then draws of the parameters only tell how much each one matters
+            apart = self._pass(belief, start, self.quick, [joint.proposal.axis.stated], rng)
+        else:
+            apart = self._pass(belief, start, effort, list(curve.judged), rng)
             curve = apart.curve.with_means(curve)
         if not stop.rests_on_mean and not belief.informed.isdisjoint(belief.problem.parameters):
             # The spread of parameters that no decision informs stays in the band, and holds back no stop.
-            parts = self._at_stated(apart, curve, None).sensitivity
+            parts = self._at_stated(apart, curve).sensitivity
             names = belief.problem.parameters
             learnable = sum(
                 part for name, part in zip(names, parts.parameters.tolist(), strict=True) if name in belief.informed
@@ -225,12 +228,16 @@ class SweepEstimator:
     ) -> Estimate:
         start = replace(own.proposal.stored(), joint=joint and joint.proposal.stored())
         weights = self._weights(own.belief, curve, excess)
-        steering = self._steering(own, curve, weights, rng)
-        stated = self._at_stated(own, curve, steering.unscented)
+        stated = self._at_stated(own, curve)
+        steering = self._steering(joint or own, (joint or own).curve, weights, rng)
         if joint:
             size = own.belief.parameters.density.effective_size
-            steering = replace(steering, joint=self._steering(joint, joint.curve, weights, rng), effective_size=size)
-            stated = replace(stated, joint=self._at_stated(joint, joint.curve, steering.unscented), effective_size=size)
+            if own.belief.problem.stop.basis == "predictive":
+                apart = replace(stated, draws=steering.draws)
+            else:
+                apart = self._steering(own, curve, weights, rng)
+            steering = replace(apart, joint=steering, effective_size=size)
+            stated = replace(stated, joint=self._at_stated(joint, joint.curve), effective_size=size)
         parts = vars(stated if self.only_stated else steering)
         return SweepEstimate(
             **parts,
@@ -272,28 +279,26 @@ class SweepEstimator:
         factors = level * weights / torch.tensor([max(float(pf.central.mean()), TINY) for pf in judged], dtype=FLOAT)
         parts = (factors @ torch.stack([getattr(pf, part) for pf in judged]) for part in ("central", "low", "high"))
         central, low, high = (part.clamp_max(1.0) for part in parts)
-        figures = unscented(
-            one.belief, points.first(self.plain.sigma_samples or count), self.plain.tau, self.plain.sigma_kept
-        )
-        return self._of(one, points, Probability(central, low, high, 0.0), figures)
+        return self._of(one, points, Probability(central, low, high, 0.0))
 
-    def _at_stated(self, one: Pass, curve: Curve, figures: Unscented | None) -> Estimate:
+    def _at_stated(self, one: Pass, curve: Curve) -> Estimate:
         station = one.proposal.axis.stated
         (u, w), rows = one.sample.deciding(annual=curve.sweep.is_annual), one.sample.stations == station
         points = Sample(u[rows], w[rows].clamp_min(TINY)).first(self.plain.samples)
         if curve.sweep.is_annual:  # a history that has failed before does not count
             mass = points.w @ one.sample.chances[rows][: len(points.w), 0]
             points = Sample(points.u, points.w * (curve.judged[station].mean / mass.clamp_min(TINY)).clamp(TINY, 1e3))
-        estimate = self._of(one, points, one.curve.judged[station], figures)
+        estimate = self._of(one, points, one.curve.judged[station])
         return replace(
             estimate, draws=estimate.draws._replace(pf=curve.judged[station], quantity=curve.judged[station])
         )
 
-    def _of(self, one: Pass, sample: Sample, pf: Probability, figures: Unscented | None) -> Estimate:
+    def _of(self, one: Pass, sample: Sample, pf: Probability) -> Estimate:
         belief, quantity, draws = one.belief, Quantity(), one.draws.shared._replace(pf=pf, quantity=pf)
         moments = limit_state_moments(belief, sample.u, one.epistemic_samples)
         parts = sensitivity(belief, draws, moments, sample.w, quantity)
-        figures = figures or unscented(belief, sample.first(16), self.plain.tau, self.plain.sigma_kept)
+        part = sample.first(self.token if self.plain.sigma_samples else self.plain.samples)
+        figures = unscented(belief, part, self.plain.tau, self.plain.sigma_kept)
         mixture = one.proposal.mixture
         return Estimate(
             sample, one.epistemic_samples, quantity, moments, mixture, figures, draws, parts, updating=one.updating

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from dataclasses import dataclass
 
+from sbed.problem.sweep import swept
 from sbed.problem.types import Problem, UnknownNode
 from sbed.report import text
 
@@ -73,8 +74,12 @@ def draw_graph(problem: Problem) -> Drawing:
 
 def _contents(problem: Problem) -> tuple[dict[str, tuple[str, str, str]], dict[str, list[str]]]:
     """Each box's title, note and kind, and the boxes that use it. Both are in order of dependence."""
+    problem = swept(problem)
     kinds = {name: ("parameter", item.law.names) for name, item in problem.parameters.items()}
-    kinds |= {name: ("variable", item.law.names) for name, item in problem.variables.items()}
+    kinds |= {
+        name: ("constant" if name in problem.constants else "variable", item.law.names)
+        for name, item in problem.variables.items()
+    }
     for name, node in problem.nodes.items():
         kinds[name] = ("surrogate" if isinstance(node, UnknownNode) else "formula", frozenset(node.inputs))
     kinds[FAILURE] = ("failure", problem.limit_state.names)

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 from sbed.problem.sweep import GEOMETRIC
 from sbed.report import text
 from sbed.report.plots.canvas import BLUE, GREY, INK, NARROW, RED, WIDE, add_axes, log_axis
+from sbed.report.sweep import kinds
 from sbed.store.reading import StoredRun
 
 COLOURS = (BLUE, "#b26a00", "#1b6b3a", "#6b3fa0", GREY, "#00838f")
@@ -26,8 +27,7 @@ def plot_sweeps(runs: Mapping[str, StoredRun], *, narrow: bool = False) -> Figur
         if len(runs) > 1:
             curves[text.shorten(label, 24)] = sweep, "pf"
         elif sweep["renewed"]:
-            kinds = sorted(("cumulative", "annual"), key=lambda kind: kind != sweep["judge"])
-            curves |= {kind: (sweep, kind) for kind in kinds}
+            curves |= {kind: (sweep, kind) for kind in kinds(sweep)}
         else:
             curves["pf, with its 95% band"] = sweep, "pf"
     targets = sorted({run.problem.stop.target for run in runs.values() if run.problem.stop.target})
