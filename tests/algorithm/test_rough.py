@@ -77,6 +77,8 @@ def test_a_sound_verdict_draws_no_warning():
     assert (step.status, step.warnings) == ("target_met", ())
 
 
-def test_the_paper_preset_gets_past_a_start_of_one_result():
-    step, _ = run(black_box("2.5 - x + 0.2*y**2", "xy", design={"preset": "paper"}))
-    assert step.status == "converged"
+@pytest.mark.parametrize("seed", range(3))
+def test_the_paper_preset_does_not_take_a_few_like_results_for_safety(seed):
+    spec = black_box("2.5 - (x + y)/sqrt(2) + 0.1*(x - y)**2", "xy", design={"preset": "paper"})
+    step, _ = run(spec, seed)
+    assert step.status == "converged" and holds(step, 4.207e-3, slack=1.2)

@@ -33,6 +33,7 @@ class MaximumLikelihood:
     lengthscales: tuple[float, float] = (0.05, 200.0)  # the least and the most
     amplitudes: tuple[float, float] = (1e-6, 1e6)
     noises: tuple[float, float] = (1e-10, 10.0)
+    towards_failure: float = 1.0  # the least standard deviation, against the nearest result's distance from failure
     fit_nugget: float = 1e-9  # keeps the likelihood smooth enough for a line search
     evaluations: int = 40
     restart: int = 4  # a warm start can stay on a poor peak for good, so once in this many results the prior is tried
@@ -41,8 +42,13 @@ class MaximumLikelihood:
         data, prior, (count, dimension) = task.data, task.prior, task.data.x.shape
         mean = float(data.y.mean()) if prior.mean is None else prior.mean
         scale = max(data.spread, abs(float(data.y.mean()) - mean)) if prior.variance is None else prior.variance**0.5
+        least_amplitude = self.amplitudes[0]
+        if prior.variance is None and task.level is not None:  # a few like results must not put failure out of reach
+            short = self.towards_failure * max(task.level - float(data.y.max()), float(data.y.min()) - task.level, 0.0)
+            scale = max(scale, short)
+            least_amplitude = max(least_amplitude, (short / scale) ** 2)
         outputs, zero = OutputTransform.affine(mean, scale), torch.zeros(1, dtype=FLOAT)
-        kind, inputs, kernel, free, bounds = self._kernel(task)
+        kind, inputs, kernel, free, bounds = self._kernel(task, least_amplitude)
         log_noise = torch.full((1, 1), math.log(self.noise), dtype=FLOAT)
         if prior.fit and count >= (dimension + 2 if prior.fit_after is None else prior.fit_after):
             known = data.take(data.bound == 0).thinned(MOST_FITTED) if (data.bound == 0).any() else data
@@ -73,7 +79,7 @@ class MaximumLikelihood:
         )
         return surrogate, start
 
-    def _kernel(self, task: FitTask) -> tuple[str, InputTransform, BatchKernel, list[Tensor], Bounds]:
+    def _kernel(self, task: FitTask, least_amplitude: float) -> tuple[str, InputTransform, BatchKernel, list[Tensor], Bounds]:
         """Its name, its inputs, the kernel at its starting values, and the parameters to fit with their bounds."""
         space, prior, one = task.space, task.prior, torch.ones(1, dtype=FLOAT)
         dimension, straight = len(space.spread), torch.zeros_like(space.spread)[None]
@@ -90,7 +96,7 @@ class MaximumLikelihood:
             stated = None if prior.lengthscale is None else torch.tensor(prior.lengthscale, dtype=FLOAT) / space.spread
             (part,) = stationary_kernels([kind], straight + (self.lengthscale if stated is None else stated), one)
             free, bounds = [part.base_kernel.raw_lengthscale], [_logarithms(self.lengthscales)] * dimension
-        free, bounds = [*free, part.raw_outputscale], [*bounds, _logarithms(self.amplitudes)]
+        free, bounds = [*free, part.raw_outputscale], [*bounds, _logarithms((least_amplitude, self.amplitudes[1]))]
         return kind, inputs, BatchKernel([part], dimension), free, bounds
 
     def _maximise(
