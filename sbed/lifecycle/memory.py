@@ -21,7 +21,7 @@ _TORCH_SAYS = ("can't allocate memory", "not enough memory", "bad_alloc")
 def check_memory(problem: Problem) -> None:
     if not (samples := problem.design.samples):
         return
-    has_ensemble = bool(problem.parameters or (problem.unknown_nodes and problem.design.preset != "paper"))
+    has_ensemble = bool(problem.parameters or (problem.unknown_nodes and problem.design.has_ensembles))
     each = BYTES_OF_VARIABLE * len(problem.variables) + (BYTES_OF_POINT_IN_ENSEMBLE if has_ensemble else BYTES_OF_POINT)
     if samples * each > (room := _room()):
         raise Refused(

@@ -128,7 +128,8 @@ class Decision:
 class Design:
     """How experiments are chosen. The loader fills in the preset's `criterion`, `cost_rule` and `proposal`."""
 
-    preset: Literal["default", "paper"] = "default"
+    preset: str = "default"
+    has_ensembles: bool = True  # follows from the preset: whether a surrogate has several members
     criterion: str = "h1"
     cost_rule: Literal["gain_per_cost", "product"] = "gain_per_cost"
     proposal: Literal["adaptive", "design_points", "hypercube"] = "adaptive"

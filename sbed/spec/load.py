@@ -30,7 +30,9 @@ from sbed.spec.schema import FORMAT, DesignSpec, ReferenceSpec, Spec, StopSpec
 from sbed.spec.sweep import named_constants, read_sweep, with_inputs_named
 from sbed.spec.text import read_text
 
-PAPER_DESIGN = Design(preset="paper", criterion="h3", cost_rule="product", proposal="design_points")
+PAPER_DESIGN = Design(
+    preset="paper", has_ensembles=False, criterion="h3", cost_rule="product", proposal="design_points"
+)
 
 
 def load_problem(path: str | Path, overrides: Sequence[str] = ()) -> Problem:

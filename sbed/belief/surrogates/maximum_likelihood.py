@@ -79,7 +79,9 @@ class MaximumLikelihood:
         )
         return surrogate, start
 
-    def _kernel(self, task: FitTask, least_amplitude: float) -> tuple[str, InputTransform, BatchKernel, list[Tensor], Bounds]:
+    def _kernel(
+        self, task: FitTask, least_amplitude: float
+    ) -> tuple[str, InputTransform, BatchKernel, list[Tensor], Bounds]:
         """Its name, its inputs, the kernel at its starting values, and the parameters to fit with their bounds."""
         space, prior, one = task.space, task.prior, torch.ones(1, dtype=FLOAT)
         dimension, straight = len(space.spread), torch.zeros_like(space.spread)[None]
