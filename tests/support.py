@@ -43,7 +43,7 @@ def curved(run=None, **sections):
 
 def write_spec(folder, spec, name="spec.yaml"):
     folder.mkdir(parents=True, exist_ok=True)
-    (folder / name).write_text(yaml.safe_dump(spec, sort_keys=False, allow_unicode=True), encoding="utf-8")
+    (folder / name).write_bytes(yaml.safe_dump(spec, sort_keys=False, allow_unicode=True).encode())
     return folder / name
 
 
