@@ -46,7 +46,16 @@ def file_checksums(runner: Runner, folder: Path) -> dict[str, str]:
     return checksums
 
 
+def _node_functions(problem: Problem) -> dict[str, PythonFunction]:
+    known = {name: node.formula for name, node in problem.nodes.items() if isinstance(node, KnownNode)}
+    return {name: run for name, run in known.items() if isinstance(run, PythonFunction)}
+
+
 def node_fingerprints(problem: Problem) -> dict[str, str | None]:
     """Of the known nodes that are Python functions."""
-    known = {name: node.formula for name, node in problem.nodes.items() if isinstance(node, KnownNode)}
-    return {name: fingerprint(run, problem.folder) for name, run in known.items() if isinstance(run, PythonFunction)}
+    return {name: fingerprint(run, problem.folder) for name, run in _node_functions(problem).items()}
+
+
+def node_checksums(problem: Problem) -> dict[str, str]:
+    found = (file_checksums(run, problem.folder) for run in _node_functions(problem).values())
+    return {file: checksum for checksums in found for file, checksum in checksums.items()}

@@ -9,7 +9,7 @@ from typing import Any
 from sbed.problem.types import Problem, Row
 from sbed.spec import load
 from sbed.spec.data_review import doubts_of_data
-from sbed.store.fingerprint import node_fingerprints
+from sbed.store.fingerprint import node_checksums, node_fingerprints
 from sbed.store.history import History
 
 PROBLEM = "problem.yaml"
@@ -35,7 +35,8 @@ def spec_fields(spec: Spec, run_folder: Path) -> dict[str, Any]:
     except ValueError:  # on another drive
         relative = folder.as_posix()
     place = {"folder": str(folder), "relative_folder": relative, "file": spec.file}
-    return {"spec": spec.text, **place, "functions": node_fingerprints(spec.problem)}
+    functions = {"functions": node_fingerprints(spec.problem), "files": node_checksums(spec.problem)}
+    return {"spec": spec.text, **place, **functions}
 
 
 def data_fields(problem: Problem) -> dict[str, Any]:

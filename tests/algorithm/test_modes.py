@@ -51,6 +51,16 @@ def test_a_mode_with_two_design_points_outranks_a_nearer_one(tmp_path):
     assert sorted(point["design_point"]["x"] for point in modes[0]["design_points"]) == pytest.approx([-3.1, 3.1])
 
 
+def test_each_mode_has_its_own_mean_over_the_parameters(tmp_path):
+    sections = {
+        "parameters": {"bias": NORMAL},
+        "stop": {"basis": "predictive"},
+        "nodes": {"a": "4 - x - bias", "b": "3 - y"},
+    }
+    means = [mode["pf"]["mean"] for mode in modes_of(tmp_path, "min(a, b)", **sections)]
+    assert means == pytest.approx([norm.sf(4 / 2**0.5), norm.sf(3)], rel=0.06)
+
+
 def test_the_modes_of_a_parallel_system_share_its_design_point(tmp_path):
     first, second = modes_of(tmp_path, "max(a, b)", nodes={"a": "1 - x", "b": "2 - y - 0.2 * x"})
     assert (first["name"], first["system"], first["design_points"]) == ("b", "parallel", second["design_points"])

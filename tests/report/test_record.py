@@ -107,3 +107,10 @@ def test_a_solver_that_gives_the_worst_of_several_checks_draws_advice_and_no_war
     )
     [advice] = read_run(folder).result["advice"]
     assert done.exit_code == 0 and advice.startswith("g behaves as the worst of") and "Advice" in done.stdout
+
+
+def test_the_record_holds_the_file_of_a_known_node(tmp_path):
+    (tmp_path / "margin.py").write_text("def g(x):\n    return 2 - x\n")
+    spec = margin(nodes={"g": {"inputs": ["x"], "python": "margin.py:g"}}, decisions={})
+    cli("run", write_spec(tmp_path, spec), "--out", tmp_path / "run")
+    assert record.checksums(read_run(tmp_path / "run")).rows[1] == ("margin.py", sha256(tmp_path / "margin.py"))
