@@ -1,8 +1,8 @@
-"""sbed beside Pystra and OpenTURNS on problems/benchmarks/, one thread each. Writes the tables in docs/speed.md.
+"""sbed beside Pystra and OpenTURNS on problems/benchmarks/, one thread each. Writes the table in docs/speed.md.
 
 python benchmarks/peers.py                                   everything: this is `make bench`
 python benchmarks/peers.py --tools sbed --cache times.json   measure sbed again, keep the peers' results
-python benchmarks/peers.py --tools --cache times.json        only write the tables
+python benchmarks/peers.py --tools --cache times.json        only write the table
 """
 
 import argparse

@@ -1,4 +1,4 @@
-"""The records of peers.py as Markdown tables."""
+"""The records of peers.py as a Markdown table."""
 
 import re
 from collections import defaultdict
@@ -24,38 +24,12 @@ def middle(runs: list[dict], key: str) -> float:
     return median(run[key] for run in finished(runs))
 
 
-def tool_row(runs: list[dict]) -> list[str]:
-    converged = f"{sum(run['status'] == 'converged' for run in runs)} of {len(runs)}"
-    if not finished(runs):
-        why = f"over {runs[0]['limit']:.0f} s" if runs[0]["status"] == "timed out" else runs[0]["status"]
-        return [converged, "", "", "", "", why, "", ""]
-    errors = [abs(run["error"]) for run in runs if "error" in run]
-    return [
-        converged,
-        f"{middle(runs, 'experiments'):.0f}",
-        *([f"{median(errors):.1%}", f"{max(errors):.1%}"] if errors else ["", ""]),
-        *(f"{middle(runs, key):.1f}" for key in ("analysis", "wall", "cpu")),
-        f"{middle(runs, 'megabytes'):.0f}",
-    ]
-
-
-def phase_row(runs: list[dict]) -> list[str]:
-    runs = finished(runs)
-    columns = [
-        [run["wall"] - run["analysis"] for run in runs],
-        *([run["phases"][phase] for run in runs] for phase in PHASES),
-        [max(0.0, run["analysis"] - sum(run["phases"].values())) for run in runs],
-    ]
-    return [f"{median(column):.2f}" for column in columns]
-
-
 def ratio_rows(groups: dict, problems: list[str]) -> list[list[str]]:
     comparable = [name for name in problems if name not in NOT_IN_RATIOS]
     measures = [
         ("Experiments", "experiments", comparable),
         ("Analysis time", "analysis", comparable),
-        ("Whole process, wall time", "wall", WHOLE_PROCESS_PROBLEMS),
-        ("Whole process, CPU time", "cpu", WHOLE_PROCESS_PROBLEMS),
+        ("Whole process", "wall", WHOLE_PROCESS_PROBLEMS),
         ("Peak memory", "megabytes", comparable),
     ]
     rows = []
@@ -75,27 +49,7 @@ def write_tables(records: list[dict], page: Path) -> str:
     for record in records:
         groups[record["problem"], record["tool"]].append(record)
     problems = sorted({record["problem"] for record in records})
-    parts = [
-        "### sbed over each peer",
-        table(["Geometric mean of the ratio", "Pystra", "OpenTURNS"], ratio_rows(groups, problems)),
-        "### Each problem",
-        table(
-            ["Problem", "Tool", "Converged", "Experiments", "Error", "Worst error"]
-            + ["Analysis (s)", "Process (s)", "Process CPU (s)", "Memory (MB)"],
-            [
-                [name, title, *tool_row(groups[name, tool])]
-                for name in problems
-                for tool, title in TOOLS.items()
-                if groups[name, tool]
-            ],
-        ),
-        "### Where sbed's time goes, in seconds",
-        table(
-            ["Problem", "Start-up and report", "Fit", "Sampling", "Acquisition", "Final estimate", "Journal and files"],
-            [[name, *phase_row(groups[name, "sbed"])] for name in problems if finished(groups[name, "sbed"])],
-        ),
-    ]
-    tables = "\n\n".join(parts)
+    tables = table(["sbed over the peer", "Pystra", "OpenTURNS"], ratio_rows(groups, problems))
     text, found = re.subn(
         f"{START}.*{END}", lambda _: f"{START}\n{tables}\n{END}", page.read_text(encoding="utf-8"), flags=re.DOTALL
     )

@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Generator, Tensor
 
+from sbed.belief.surrogates.fits import Fit
 from sbed.belief.surrogates.fitter import MOST_FITTED, FitStart, FitTask
 from sbed.belief.surrogates.gates import gate_evidence, gate_options
 from sbed.belief.surrogates.hyperparameters import HyperPosterior
 from sbed.belief.surrogates.maximum_likelihood import MaximumLikelihood
 from sbed.belief.surrogates.results import Results
-from sbed.belief.surrogates.search import MANY_INPUTS, Fit, search
+from sbed.belief.surrogates.search import search
+from sbed.belief.surrogates.smooth_search import MANY_INPUTS
 from sbed.belief.surrogates.specs import ProcessSpecs
 from sbed.belief.surrogates.structure import Rule, Structure
 from sbed.belief.surrogates.surrogate import NO_GATE, Layout, Surrogate

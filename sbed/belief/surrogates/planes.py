@@ -23,6 +23,11 @@ RIDGES = (0.3, 1e-3)  # the error variance in the first round and the last; a st
 RULES = (Rule.LARGEST, Rule.SMALLEST, Rule.LARGEST, Rule.SMALLEST, Rule.JUMP)
 MOST_BRANCHES = 6
 RELABELLED = 0.3  # the share of results that a start from an earlier structure draws anew
+BENT = (
+    0.3,
+    0.8,
+)  # the chance of bent inputs with a straight output, and with a transformed one: logarithms go together
+ANY_WARP = 0.15  # the share of starts that take any transform, and not a likely one
 LEAST_ERROR = 1e-8  # variance
 CURVED = 2.0  # the log of a branch's amplitude over its plane's error variance, to start from
 
@@ -78,33 +83,38 @@ def _fit(features: Tensor, y: Tensor, own: Tensor, error: Tensor) -> tuple[Tenso
 
 def _starts(results: Results, parents: Sequence[Structure], rng: Generator) -> tuple[list[Structure], Tensor]:
     """Half begin from a parent's branches if there are any, and the others from the nearest of a few results."""
-    n, warps, best = results.count, results.warps, parents[0]
-    count = max(
-        len(RULES), min(STARTS_PER_INPUT * (results.dimension + 1), int(MOST_WORK / (n * (results.dimension + 1) ** 2)))
-    )
+    n, width = results.count, results.dimension + 1
+    count = max(len(RULES), min(STARTS_PER_INPUT * width, int(MOST_WORK / (n * width**2))))
     branched = [parent for parent in parents if parent.rule.side]
-    most = min(max((parent.branches for parent in branched[:1]), default=2) + 2, MOST_BRANCHES)
-    choices = [None, *map(warps.pair, warps.natural * 2), *(parent.warp for parent in parents[:2])]
+    most = min((branched[0].branches if branched else 2) + 2, MOST_BRANCHES)
     starts, sizes, inherited = [], [], torch.full((count, n), UNLABELLED)
-    for index, (a, b, c, d) in enumerate(uniform(rng, count, 4).tolist()):
+    for index, (pick, toss, *warp_draws) in enumerate(uniform(rng, count, 4).tolist()):
         if branched and index % 2:
-            start = branched[int(a**2 * len(branched))]
-            sizes.append(min(start.branches + (b < 0.5), MOST_BRANCHES))
+            start = branched[int(pick**2 * len(branched))]  # the better parents more often
+            sizes.append(min(start.branches + (toss < 0.5), MOST_BRANCHES))
             inherited[index] = torch.tensor(start.labels)
         else:
-            warp = choices[int(c * len(choices))] if d > 0.15 else warps.pair(int(c * len(warps)))
-            bent = bool(results.space.bend.any()) and (b * 10 % 1 < (0.8 if warp else 0.3))
-            start = Structure(
-                best.kernel if results.prior.kernel else "rbf", bent, warp, rule=RULES[index // 2 % len(RULES)]
-            )
-            sizes.append(2 if start.rule.is_gated else 2 + int(a * (most - 1)))
+            warp = _some_warp(results, parents, *warp_draws)
+            bent = bool(results.space.bend.any()) and toss < BENT[warp is not None]
+            start = Structure("rbf", bent, warp, rule=RULES[index // 2 % len(RULES)])
+            sizes.append(2 if start.rule.is_gated else 2 + int(pick * (most - 1)))
         starts.append(start)
-    z, size = results.features[0, :, : results.dimension], torch.tensor(sizes)[:, None]
-    seeds = z[torch.randint(n, (count, int(size.max())), generator=rng)] + normal(
-        rng, count, int(size.max()), z.shape[1]
-    )
-    distance = torch.cdist(seeds, z.expand(count, -1, -1))
-    nearest = distance.masked_fill((torch.arange(seeds.shape[1]) >= size)[..., None], math.inf).argmin(1)
+    size = torch.tensor(sizes)[:, None]
+    nearest = _around_seeds(results.features[0, :, : results.dimension], size, rng)
     fresh = (inherited == UNLABELLED) | (uniform(rng, count, n) < RELABELLED * uniform(rng, count, 1))
-    fresh |= (nearest == size - 1) & (size > inherited.amax(1, keepdim=True) + 1)
+    fresh |= (nearest == size - 1) & (size > inherited.amax(1, keepdim=True) + 1)  # for a branch that is added
     return starts, torch.where(fresh, nearest, inherited)
+
+
+def _some_warp(results: Results, parents: Sequence[Structure], pick: float, toss: float) -> tuple[float, float] | None:
+    warps = results.warps
+    likely = [None, *map(warps.pair, warps.natural * 2), *(parent.warp for parent in parents[:2])]
+    return likely[int(pick * len(likely))] if toss > ANY_WARP else warps.pair(int(pick * len(warps)))
+
+
+def _around_seeds(z: Tensor, size: Tensor, rng: Generator) -> Tensor:
+    """For each start, the nearest to each result (n, d) of `size` (C, 1) points near random results; (C, n)."""
+    shape = len(size), int(size.max())
+    seeds = z[torch.randint(len(z), shape, generator=rng)] + normal(rng, *shape, z.shape[1])
+    unused = torch.arange(shape[1]) >= size
+    return torch.cdist(seeds, z.expand(len(size), -1, -1)).masked_fill(unused[..., None], math.inf).argmin(1)

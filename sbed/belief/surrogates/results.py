@@ -10,7 +10,7 @@ from sbed.belief.dataset import Dataset
 from sbed.belief.input_space import InputSpace
 from sbed.belief.surrogates.resolution import Resolution
 from sbed.belief.surrogates.transforms import InputTransform
-from sbed.belief.surrogates.warps import Warps
+from sbed.belief.surrogates.warps import SPARE_RESULTS, Warps
 from sbed.numerics.sampling import FLOAT
 from sbed.problem.types import SurrogatePrior
 
@@ -46,6 +46,19 @@ class Results:
     @property
     def dimension(self) -> int:
         return self.data.x.shape[1]
+
+    @property
+    def can_test_a_plane(self) -> bool:
+        """Whether there are enough results to tell anything more than a plane from them."""
+        return self.count >= self.dimension + SPARE_RESULTS
+
+    @property
+    def may_be_noisy(self) -> bool:
+        return self.can_test_a_plane and not self.data.learned.any()
+
+    @property
+    def may_be_cut_off(self) -> bool:
+        return len(self.data.y[self.on_plateau].unique()) == 1 and not self.on_plateau.all()
 
     def inputs(self, basis: Tensor) -> InputTransform:
         """For each process's `Structure.basis`, (P,)."""

@@ -5,7 +5,7 @@ Distances are in standard deviations of the node's inputs.
 
 from torch import Tensor
 
-from sbed.belief.surrogates.search import MANY_INPUTS
+from sbed.belief.surrogates.smooth_search import MANY_INPUTS
 from sbed.design.candidates import workable
 from sbed.design.safeguards.node_view import NodeView
 
@@ -15,7 +15,7 @@ BESIDE = 0.8  # times the mode's distance, within which a result confirms it, wi
 SPARE, INNER_SPARE = 0.5, 2.0  # for the limit state itself, and for a node whose boundary other quantities move
 INNER_SHORTFALL = 0.7  # for such a node it is enough to have come this near to passing the boundary
 ROUGH_POWER = 0.75  # on a rough response results must be close: within SPARE times this power of the other inputs
-COLLAPSE_MARGIN = 0.03
+COLLAPSE_MARGIN = 0.03  # the share of the middle's g that a result may keep, where the solver can collapse
 UNCONFIRMED = 0.15  # of pf, which may stay so
 
 
