@@ -4,6 +4,7 @@ import gc
 import json
 import logging
 import sys
+import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from sbed.algorithm.state import State
 
 log = logging.getLogger("sbed")
+_NUMERICS = threading.RLock()  # GPyTorch's settings are global, and a cluster's worker may have several runs in threads
 
 
 def load_analysis() -> "type[Analysis]":
@@ -34,7 +36,7 @@ def load_analysis() -> "type[Analysis]":
     if pause:
         gc.disable()
     try:
-        with setting_own_variables():
+        with _NUMERICS, setting_own_variables():
             from sbed.algorithm.analysis import Analysis
     finally:
         if pause:
@@ -50,6 +52,20 @@ def _thread_pools(loaded_modules: int) -> Any:
         from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController()
+
+
+@contextmanager
+def _one_thread() -> Iterator[None]:
+    """That is fastest for these small matrices, and it makes sums repeat exactly."""
+    import torch
+
+    threads = torch.get_num_threads()
+    torch.set_num_threads(1)
+    try:
+        with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"):
+            yield
+    finally:
+        torch.set_num_threads(threads)
 
 
 class Controller:
@@ -97,16 +113,11 @@ class Controller:
 
     @contextmanager
     def _numerics(self) -> Iterator["Analysis"]:
-        """One thread is fastest for these small matrices, and it makes sums repeat exactly."""
         load_analysis()
-        import torch
-
         from sbed.numerics.smc import ImpossibleDataError
 
-        threads = torch.get_num_threads()
-        torch.set_num_threads(1)
         try:
-            with _thread_pools(len(sys.modules)).limit(limits=1, user_api="blas"), naming_lack_of_memory():
+            with _NUMERICS, _one_thread(), naming_lack_of_memory():
                 yield self._analysis
         except ImpossibleDataError as fault:
             remedy = "Fix: correct it, give it a `noise`, or widen the priors"
@@ -114,8 +125,6 @@ class Controller:
                 command = f"sbed tell {as_argument(self._store.folder)} {fault.experiment} VALUE --replace"
                 remedy = f"The result is kept. To correct it: {command}"
             raise Refused(f"{fault}\n  {remedy}") from None
-        finally:
-            torch.set_num_threads(threads)
 
     def _step(self, state: "State") -> tuple["Iteration", dict[str, Any]]:
         with self._numerics() as analysis:

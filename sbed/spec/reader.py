@@ -16,7 +16,7 @@ from sbed.problem.expressions.syntax import NAME, parse_expression
 from sbed.problem.types import Row
 from sbed.spec import fields, overrides
 from sbed.spec.document import FROM_OVERRIDE, Key, Table, dotted, line_of
-from sbed.spec.section import Section
+from sbed.spec.section import BUILDING, Section
 from sbed.spec.tables.cells import TableFault
 from sbed.spec.tables.rows import Layout, RowReader
 from sbed.spec.tables.table import TableFile
@@ -119,7 +119,8 @@ class Reader:
             self.fault(key, "must be a mapping", f"write {{{first}: ...}}, or put its keys on indented lines below")
             return None
         try:
-            return model.model_validate(dict(raw), context=self.constants)
+            with BUILDING:
+                return model.model_validate(dict(raw), context=self.constants)
         except ValidationError as failure:
             errors = failure.errors(include_url=False, include_input=False)
         misspelt = any(error["type"] == "extra_forbidden" for error in errors)

@@ -1,8 +1,11 @@
 """What every section of a spec is built from."""
 
+import threading
 from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
+
+BUILDING = threading.RLock()  # a section's validator is built on first use, which two threads must not do at once
 
 
 def key(description: str, default: Any = None) -> Any:

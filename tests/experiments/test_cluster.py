@@ -43,8 +43,7 @@ os.path.exists = __import__("genericpath").exists
 OLD_DASK = """
 from distributed.scheduler import Scheduler
 Scheduler.versions = lambda self: {"packages": {"distributed": "2023.1.0"}}
-identity = Scheduler.identity
-Scheduler.identity = lambda self: identity(self)  # as then, without the argument that a newer client sends
+Scheduler.add_client = lambda self: None  # without the arguments that the client sends
 """
 
 

@@ -44,7 +44,9 @@ def plot_study(rows: Iterable[Mapping[str, Any]], path: Path) -> None:
             keys.append(Line2D([], [], color=GREY, marker="o", markerfacecolor="none", linestyle=""))
             labels.append("undecided")
         if keys:
-            figure.legend(keys, labels, loc="outside right upper", ncols=1 + len(keys) // 22)
+            legend = figure.legend(keys, [" "] * len(keys), loc="outside right upper", ncols=1 + len(keys) // 22)
+            for entry, label in zip(legend.get_texts(), labels, strict=True):
+                entry.set_text(label)  # before 3.10, matplotlib drops a label that starts with "_"
         if unscored := len(rows) - sum(map(len, scored.values())):
             axes.set_title(f"Not shown: {text.count(unscored, 'run')} with no reference or no estimate", fontsize=9)
         axes.set_yscale("symlog", linthresh=0.01, linscale=0.5)  # an error can be zero
