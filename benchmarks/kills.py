@@ -12,6 +12,7 @@ import json
 import multiprocessing
 import os
 import random
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -92,10 +93,19 @@ def starts(home: Path) -> Counter:
 
 
 def kill(pid: int, with_solver: bool) -> None:
+    """All are stopped first. A solver that was started after the listing would escape, and log its start too late."""
     with suppress(psutil.NoSuchProcess):
         parent = psutil.Process(pid)
-        parent.suspend()
-        for process in [*(parent.children(recursive=True) if with_solver else ()), parent]:
+        stopped, found = [], [parent]
+        while found:
+            for process in found:
+                with suppress(psutil.NoSuchProcess):
+                    process.suspend()
+            stopped += found
+            time.sleep(0.02)  # for the signals to arrive
+            tree = parent.children(recursive=True) if with_solver else []
+            found = [process for process in tree if process not in stopped]
+        for process in [*stopped[1:], parent]:
             with suppress(psutil.NoSuchProcess):
                 process.kill()
 
@@ -143,11 +153,15 @@ def main() -> int:
             home = root / f"broken-{total['runs']}"
             result, kills, caught = broken_run(home, generator, min(10, options.kills - total["kills"]))
             repeats = starts(home) - Counter(set(starts(home)))
+            has_changed = result != expected or outcomes(home) != outcomes(root / "unbroken")
+            if has_changed or repeats - caught:
+                kept = shutil.copytree(home, Path(tempfile.mkdtemp(prefix="sbed-kills-")) / home.name)
+                print(f"Repeated {dict(repeats)}, caught {dict(caught)}; see {kept}")
             total.update(
                 {
                     "runs": 1,
                     "kills": kills,
-                    "changed answers": int(result != expected or outcomes(home) != outcomes(root / "unbroken")),
+                    "changed answers": int(has_changed),
                     "finished experiments repeated": (repeats - caught).total(),
                     "killed experiments repeated": (repeats & caught).total(),
                 }
