@@ -14,9 +14,10 @@ from torch import Tensor
 
 from sbed.model.tensors import ndtr
 from sbed.numerics.linalg import TINY, normal_density
-from sbed.numerics.sampling import FLOAT, even_normal, generator
+from sbed.numerics.sampling import FLOAT
 
 WIDENING = 0.6  # of the lines' scatter in one dimension, so that some meet a second way of crossing
+ACROSS = 4.0  # normal scores to which the lines reach when they spread in one dimension alone
 JUMP = 8.0  # times its neighbours, from which a step of y is taken for a jump
 RESOLVED = 0.7  # noise wider than this many steps of y is integrated by the trapezoid rule, to 1e-4
 
@@ -47,10 +48,16 @@ class Lines:
         """The lines' points are staggered, so that together they also resolve a step."""
         dimension, (count, step, reach) = len(direction), grid
         basis = torch.linalg.qr(torch.cat([direction[:, None], torch.eye(dimension, dtype=FLOAT)], 1)).Q
-        width = 1 + WIDENING / max(dimension - 1, 1) ** 0.5
-        across = width * even_normal(generator("lines"), count, dimension - 1)
+        middles = (
+            torch.quasirandom.SobolEngine(dimension).draw(count, dtype=FLOAT) + 0.5 / 2 ** (count - 1).bit_length()
+        )
+        if dimension == 2 and count > 1:  # the trapezoid rule, which converges fast
+            across, width = torch.linspace(-ACROSS, ACROSS, count, dtype=FLOAT)[:, None], torch.inf
+        else:
+            width = 1 + WIDENING / max(dimension - 1, 1) ** 0.5
+            across = width * torch.special.ndtri(middles[:, 1:])
         shares = (-0.5 * (1 - width**-2) * across.square().sum(1)).softmax(0)
-        stagger = ((torch.arange(count, dtype=FLOAT) + 0.5) / count - 0.5) * step
+        stagger = (middles[:, 0] - 0.5) * step
         t = torch.linspace(-reach, reach, 2 * round(reach / step) + 1, dtype=FLOAT) + stagger[:, None]
         return Lines(t[..., None] * basis[:, 0] + (across @ basis[:, 1:].T)[:, None], t, shares, step, is_continuous)
 

@@ -134,7 +134,8 @@ class Measurement:
             return torch.stack([1 - fails, fails], 1)
         simulated = self.simulate(parameters, generator("outcomes"))
         edges = simulated.nanquantile(torch.arange(1, BINS, dtype=FLOAT) / BINS).nan_to_num(0.0).unique()
-        if self._points > 1 and len(self._lines.t) > 1:
+        is_weighted = self.instrument.noise or self.instrument.detection  # then each edge would need a quadrature
+        if is_weighted and self._points > 1 and len(self._lines.t) > 1:
             found, above = self._above_by_histogram(parameters, edges)
         else:
             above = self.chances(parameters, [Reading(edge, ">") for edge in edges.tolist()])

@@ -93,6 +93,7 @@ def test_detection_weighs_what_is_found(noise):
 
 @pytest.mark.parametrize("noise", [0.0, 0.7])
 def test_a_future_test_has_the_same_outcomes_by_lines_as_by_its_law(noise):
+    """The bins' edges are not returned, so they are read back from the outcomes' chances over all m."""
     m = {"m": tensor(stats.norm.ppf((np.arange(2000) + 0.5) / 2000))}
     outcomes = measurement("m + (a + b) / sqrt(2)", dict.fromkeys("ab", NORMAL), noise).outcomes(m, "value")
     edges = stats.norm.ppf(outcomes.mean(0).cumsum(0)[1:-1], 0, (2 + noise**2) ** 0.5)
