@@ -43,6 +43,7 @@ class Stopping:
     earlier_spread: float | None
     in_sight: float = 3.0  # times stop.cov; safeguards begin here, so that their results also help to reach it
     worth_refining: float = 1.3  # times stop.cov; the quick estimate is noisy, and errs on the wide side
+    unsure_sign: float = 4.5  # times stop.cov: the most that H₂ may be of pf
     window: int = 20  # iterations over which the uncertainty must fall,
     window_per_input: int = 4  # or this many for each input of a surrogate, since a new branch takes that long,
     least_fall: float = 0.97  # to below this share of what it was
@@ -70,7 +71,8 @@ class Stopping:
         problem = belief.problem
         stop = self.rule.judge(problem, final)
         if stop and stop.status == Status.CONVERGED and self.earlier_spread and problem.unknown_nodes:
-            return None if before.spread > self.earlier_spread * problem.stop.cov else stop
+            has_lasted = before.spread <= self.earlier_spread * problem.stop.cov
+            return stop if has_lasted and self._boundary_is_known(belief, final) else None
         return self._supported(stop, belief)
 
     def trend(self, before: Trend, estimate: Estimate, progress: Progress) -> Trend:
@@ -108,6 +110,12 @@ class Stopping:
     def explained(self, stop: Stop, belief: Belief, final: Estimate) -> Stop:
         """A stall beside a region where g cannot be had is laid to that region."""
         return (stop.status == Status.STALLED and unresolved(belief.problem, final.draws.quantity)) or stop
+
+    def _boundary_is_known(self, belief: Belief, estimate: Estimate) -> bool:
+        """Errors along the boundary cancel in pf only if the kernel is right, so a stop must not lean on that alone."""
+        chance, w = estimate.moments.chance, estimate.sample.w
+        unsure, failing = (float((part @ w).sum()) for part in (chance * (1 - chance), chance))
+        return unsure <= self.unsure_sign * belief.problem.stop.cov * failing
 
     def _supported(self, stop: Stop | None, belief: Belief) -> Stop | None:
         if stop and stop.status in (Status.NO_FAILURE_FOUND, Status.TARGET_MET) and (reason := limits.plateau(belief)):

@@ -23,6 +23,7 @@ UNEXPECTED = 3.0  # standard deviations by which a new result must differ to ren
 BRANCH_STEPS = 3  # of Newton's method; a structure that is kept gets more with the next result
 KEPT, KEPT_KINDS = 3, 3  # the best structures, and the best of other rules and sizes
 GUESSES, REFINED, ROUNDS = 3, 4, 2  # from planes; of the trials that are reassigned; and how often they are weighed
+FEW_INPUTS = 3
 OUTLIERS = 3  # results that may found a branch together
 TEMPERATURE = 2.0  # of a random reassignment, so that it leaves the present one
 
@@ -47,6 +48,8 @@ def _is_due(results: Results, smooth: Fit, branched: Sequence[Structure]) -> boo
     """The further behind branches are, the less often they are looked for, unless a result comes as a surprise."""
     behind = min((structure.behind for structure in branched), default=0.0)
     period = 1 if behind < CLOSE else 2 if behind < HOPELESS else NOW_AND_THEN
+    if results.dimension > FEW_INPUTS and smooth.structure.kernel != "rbf":  # rough, where a search often fails
+        period = 1
     return results.count % period == 0 or bool(smooth.errors[-1].abs() > UNEXPECTED)
 
 
@@ -70,7 +73,7 @@ def _round(results: Results, earlier: list[Structure], smooth: Fit, rng: Generat
         cut_off = replace(smooth.structure, rule=Rule.CUT_OFF, hyper=(*smooth.structure.hyper, None))
         trials.append(_extended(cut_off, results))
     best_first = [*parents, smooth.structure] if leads else [smooth.structure, *parents]
-    trials += planes.propose(results, best_first, GUESSES, rng)
+    trials += planes.propose(results, best_first, max(GUESSES, min(results.dimension // 2, 2 * GUESSES)), rng)
     return _improved(results, trials, smooth.evidence)
 
 
