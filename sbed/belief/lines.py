@@ -16,7 +16,7 @@ from sbed.model.tensors import ndtr
 from sbed.numerics.linalg import TINY, normal_density
 from sbed.numerics.sampling import FLOAT
 
-WIDENING = 0.6  # of the lines' scatter in one dimension, so that some meet a second way of crossing
+WIDENING = 1.0  # of the lines' scatter where y bends most, so that some meet a second way of crossing
 ACROSS = 4.0  # normal scores to which the lines reach when they spread in one dimension alone
 JUMP = 8.0  # times its neighbours, from which a step of y is taken for a jump
 RESOLVED = 0.7  # noise wider than this many steps of y is integrated by the trapezoid rule, to 1e-4
@@ -44,22 +44,30 @@ class Lines:
     is_continuous: bool  # otherwise y may move in steps, and has no slope to go by
 
     @staticmethod
-    def along(direction: Tensor, grid: Grid, is_continuous: bool) -> "Lines":
+    def along(direction: Tensor, curvature: Tensor, grid: Grid, is_continuous: bool) -> "Lines":
         """The lines' points are staggered, so that together they also resolve a step."""
         dimension, (count, step, reach) = len(direction), grid
         basis = torch.linalg.qr(torch.cat([direction[:, None], torch.eye(dimension, dtype=FLOAT)], 1)).Q
+        bends, axes = torch.linalg.eigh(basis[:, 1:].T @ curvature @ basis[:, 1:])
+        bends, order = bends.abs().sort(descending=True)
         middles = (
             torch.quasirandom.SobolEngine(dimension).draw(count, dtype=FLOAT) + 0.5 / 2 ** (count - 1).bit_length()
         )
         if dimension == 2 and count > 1:  # the trapezoid rule, which converges fast
-            across, width = torch.linspace(-ACROSS, ACROSS, count, dtype=FLOAT)[:, None], torch.inf
+            across, width = torch.linspace(-ACROSS, ACROSS, count, dtype=FLOAT)[:, None], bends + torch.inf
         else:
-            width = 1 + WIDENING / max(dimension - 1, 1) ** 0.5
+            width = 1 + WIDENING * bends / bends.norm().clamp_min(TINY)
             across = width * torch.special.ndtri(middles[:, 1:])
-        shares = (-0.5 * (1 - width**-2) * across.square().sum(1)).softmax(0)
+        shares = (-0.5 * across.square() @ (1 - width**-2)).softmax(0)
         stagger = (middles[:, 0] - 0.5) * step
         t = torch.linspace(-reach, reach, 2 * round(reach / step) + 1, dtype=FLOAT) + stagger[:, None]
-        return Lines(t[..., None] * basis[:, 0] + (across @ basis[:, 1:].T)[:, None], t, shares, step, is_continuous)
+        return Lines(
+            t[..., None] * basis[:, 0] + (across @ (basis[:, 1:] @ axes[:, order]).T)[:, None],
+            t,
+            shares,
+            step,
+            is_continuous,
+        )
 
     @cached_property
     def weights(self) -> Tensor:

@@ -27,11 +27,12 @@ from sbed.problem.types import UnknownNode
 
 Values = Mapping[str, Tensor]
 SIDES = {"=": 0, ">": 1, "<": -1}
-GRID, GRID_THROUGH_SOLVER = Grid(32, 0.4, 8.0), Grid(8, 0.7, 5.6)  # they give a chance to about 1% and 5%
+GRID, GRID_THROUGH_SOLVER = Grid(32, 0.4, 8.0), Grid(8, 0.7, 5.6)  # a solver's points are dear
 STAGGERED = 6  # lines for a single variable, which resolve a steep chance of detection
 SURROGATE_WORK = 200  # values of a formula that cost as much as one prediction
 BLOCK = 1_000_000  # values at a time
 DIRECTION_DRAWS, SECANT = 16, 2.0  # of the parameters, and the normal score, at which the lines' direction is taken
+MOST_CURVED = 40  # fresh variables, above which the lines are spread alike in all directions
 EXACT = 1e-9  # of a value: the noise that stands in for none, where a density is needed
 NOISE_REACH = 4.0  # standard deviations past the outermost edge, beyond which a true value surely reads there too
 KNOTS = 8  # in each bin, onto which a true value is spread before its noise is added
@@ -205,7 +206,19 @@ class Measurement:
         elif len(laws) == 2 and is_continuous:  # the lines then spread in one dimension alone
             grid = grid._replace(lines=grid.lines // 2)
         direction = direction if direction.any() else torch.ones_like(direction)
-        return Lines.along(direction, grid, is_continuous)
+        return Lines.along(direction, self._curvature(prior), grid, is_continuous)
+
+    def _curvature(self, parameters: Values) -> Tensor:
+        """(D, D) second differences over a wide step, which also show where one branch gives way to another."""
+        dimension = self._model.dimension
+        if not 2 < dimension <= MOST_CURVED:
+            return torch.eye(dimension, dtype=FLOAT)
+        axes = SECANT * torch.eye(dimension, dtype=FLOAT)
+        plus, minus = axes[:, None] + axes, axes[:, None] - axes
+        u = torch.stack([plus, -plus, minus, -minus]).flatten(0, 2) / 2
+        y = self._values(parameters, u, self._solvers)[self._name].nan_to_num(0.0, 0.0, 0.0)
+        y = y.mean((0, 1)).expand(len(u)).view(4, dimension, dimension)
+        return y[0] + y[1] - y[2] - y[3]
 
     def _blocks(self, parameters: Values, values_each: int) -> Iterator[Values]:
         size = max(1, BLOCK // values_each)

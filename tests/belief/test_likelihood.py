@@ -55,7 +55,8 @@ def test_a_line_may_cross_twice():
     ("formula", "chance", "tolerance"),
     [
         ("m + (a + 2*b - 2*c)/3", stats.norm.sf(5 - M), 1e-6),  # a plane needs no second line
-        ("m + max(a, b)", 1 - stats.norm.cdf(5 - M) ** 2, 0.2),  # two ways to fail, at down to 2e-9
+        ("m + max(a, b)", 1 - stats.norm.cdf(5 - M) ** 2, 0.15),  # two ways to fail, at down to 7e-6
+        ("m + max(a + b, c * sqrt(2)) / sqrt(2)", 1 - stats.norm.cdf(5 - M) ** 2, 0.15),
         ("m + exp(a/2) * exp(b/3) + 0*c", stats.lognorm.sf(5 - M, np.hypot(1 / 2, 1 / 3)), 0.02),
     ],
 )
