@@ -62,14 +62,14 @@ def test_the_response_goes_on_beneath_a_floor():
     surrogate = fitted("max(0, x + 0.5*y - 0.5)")
     np.testing.assert_allclose(at_queries(surrogate), np.maximum(0, X + 0.5 * Y - 0.5), atol=0.01)
     beneath = surrogate.outputs.output(surrogate.predict(tensor([[-1.5, -1]])).latent()).median()
-    assert beneath == pytest.approx(-2.5, abs=0.1)
+    assert float(beneath) == pytest.approx(-2.5, abs=0.1)
 
 
 def test_noise_that_nobody_declared_is_learned():
     surrogate = fitted(f"{SMOOTH} + 0.05*sin(9973*(x + y))")
     std = surrogate.scatter[surrogate.layout.branches[0]].sqrt() * surrogate.outputs.slope(tensor(3))
     assert surrogate.is_noisy and not fitted(SMOOTH).is_noisy
-    assert std.median() == pytest.approx(0.05 / 2**0.5, rel=0.35)
+    assert float(std.median()) == pytest.approx(0.05 / 2**0.5, rel=0.35)
 
 
 def resolution_of(y, x=POINTS):

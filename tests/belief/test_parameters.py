@@ -90,5 +90,5 @@ def test_the_particle_preview_agrees_with_the_closed_form():
         preview = posterior({"m": NORMAL}, name, [], 0.5, nodes=nodes).preview(
             Instrument(name, noise=0.5), "value", outcomes.points[:, 0], outcomes.weights
         )
-        assert preview.means[:, 0].square() @ preview.weights == pytest.approx(0.8, rel=0.08)  # 24 outcomes lack tails
-        assert preview.roots[:, 0, 0].square() @ preview.weights == pytest.approx(0.2, rel=0.08)
+        assert float(preview.means[:, 0].square() @ preview.weights) == pytest.approx(0.8, rel=0.08)  # few lie in tails
+        assert float(preview.roots[:, 0, 0].square() @ preview.weights) == pytest.approx(0.2, rel=0.08)

@@ -199,7 +199,7 @@ def test_unknown_noise_is_learned(preset):
     ]
     surrogate = belief_of(problem, seen).surrogates["g"]
     noise = surrogate.learned_noise[surrogate.layout.branches[0]].sqrt() * surrogate.outputs.slope(tensor(0))
-    assert noise.mean() == pytest.approx(0.2, rel=0.2)  # three standard errors of a std from 120 values
+    assert float(noise.mean()) == pytest.approx(0.2, rel=0.2)  # three standard errors of a std from 120 values
 
 
 def test_correlated_outputs_share_their_errors():

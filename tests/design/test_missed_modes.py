@@ -6,7 +6,7 @@ from sbed.numerics.sampling import generator, normal
 
 
 def modes_in(inputs, sides):
-    return MissedModes.of(1e-2, InputSpace(SCORES.expand(inputs, -1)), sides, False, 256)
+    return MissedModes.of(1e-2, InputSpace(SCORES.expand(inputs, -1)), sides, False, 256, 0.8)
 
 
 MODES = modes_in(2, None)

@@ -22,7 +22,9 @@ def test_sigma_points_reproduce_a_gaussian(dimension):
     rough = tensor(rng.normal(size=len(sigma.weights)))
     covariance_weights = sigma.weights.clone()
     covariance_weights[0] += 1 - ALPHA**2 + BETA
-    assert sigma.moments(rough, 0)[1] == pytest.approx(covariance_weights @ (rough - sigma.weights @ rough).square())
+    np.testing.assert_allclose(
+        sigma.moments(rough, 0)[1], covariance_weights @ (rough - sigma.weights @ rough).square(), rtol=1e-6
+    )
 
 
 @pytest.mark.parametrize(

@@ -23,7 +23,7 @@ SIZES, ISLAND_SIZES = (0.25, 4.0), (0.25, 64.0)  # times the probability looked 
 LIKELIEST = 0.3
 CLIFF_POWER = 1.5  # of a uniform number, as the gentleness; it favours steep branches
 # An engineer's check is all but a plane in a few inputs, most of them on their adverse side.
-CHECKS, CHECK_INPUTS, ADVERSE = 0.8, 6, 0.93
+CHECK_INPUTS, ADVERSE = 6, 0.93
 LEAST_WEIGHT = 0.15  # of an input in a check, against about one for the most
 RELATED, RELATED_SPREAD = 0.25, 0.6  # their share, and the standard deviation of the log proportions
 IDLE, IDLE_ODDS = 0.1, 2.0  # an input with less than this share of the largest slope is the likelier to be among them
@@ -51,12 +51,14 @@ class MissedModes(NamedTuple):
     gentleness: Tensor  # (H,) in (0, 1): near zero the branch is a cliff that shows only where it fails
 
     @staticmethod
-    def of(probability: float, space: InputSpace, sides: Sides | None, may_collapse: bool, count: int) -> "MissedModes":
-        """Each fails with about this probability. With `sides`, most are like an engineer's checks."""
+    def of(
+        probability: float, space: InputSpace, sides: Sides | None, may_collapse: bool, count: int, checks: float
+    ) -> "MissedModes":
+        """Each fails with about this probability. With `sides`, the share `checks` are like an engineer's checks."""
         rng, rank = generator("missed modes"), space.rank
         size, narrow, gentleness, kind = even_uniform(rng, count, 4)[torch.randperm(count, generator=rng)].T
         direction, gentleness = directions(rng, count, rank), gentleness**CLIFF_POWER
-        check = uniform(rng, count) < (CHECKS if sides else 0.0)
+        check = uniform(rng, count) < (checks if sides else 0.0)
         island, saddle = (kind > 1 - ISLANDS) & ~check, (kind < SADDLES) & ~check
         curvature = (NARROWING[0] * narrow - NARROWING[1]).clamp_min(0.0).square() / max(rank - 1, 1) * ~check
         curvature = torch.where(island, 1 / (ISLAND_RADII[0] + narrow * (ISLAND_RADII[1] - ISLAND_RADII[0])), curvature)

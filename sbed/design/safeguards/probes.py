@@ -51,6 +51,8 @@ class Effort:
     most: float  # probes,
     per_input: float = 0.0  # and this many more for each input
     narrowing: float = 0.0  # in few inputs a gap holds a share that falls as this power of the inputs after the first
+    checks: float = 0.8  # in many inputs, the share of the hypotheses that are like an engineer's check
+    slack: float = 0.0  # of relative margin, by which a check that is not quite a plane may pass under a result
 
     def worth_in(self, rank: int) -> float:
         return self.worth / max(rank - 1, 1) ** self.narrowing
@@ -64,6 +66,8 @@ class Probes:
     rough_few: Effort = Effort(4096, 0.007, 4, 4, narrowing=4.5)
     smooth_many: Effort = Effort(2048, 0.025, 4, 0.5)
     rough_many: Effort = Effort(4096, 0.006, 4, 1.5)
+    # A probe that lands on a plateau refutes only what would have risen off it, so it takes many more.
+    plateau_many: Effort = Effort(16384, 0.001, 4, 2.5, checks=0.97, slack=0.12)
     least: int = 2  # in many inputs, where nothing else has tested the surrogate far from its results
     least_effect: float = 0.3  # that a node is credited with, since what it hides may be larger than what it shows
     most_inputs: int = 12  # that count towards the number of probes and their reach
@@ -140,6 +144,8 @@ class Probes:
         rough = view.is_rough or (rank > 2 and self._lie_apart(centres))
         many = (self.smooth_many, self.rough_many) if rank > FEW_INPUTS else (self.smooth_few, self.rough_few)
         effort = many[rough or decision.on_failure == "unsafe"]
+        if rank > FEW_INPUTS and view.surrogate.resolution.has_plateau:
+            effort = self.plateau_many
         most = self.most or int(effort.most + effort.per_input * min(rank, self.most_inputs))
         # A mode that is only inferred gets its visit also when the search for others is over.
         x = unvisited(view, centres, shares) if done < 2 * most else None
@@ -218,10 +224,15 @@ class Probes:
     ) -> tuple[MissedModes, Tensor]:
         space, results = view.space, view.surrogate.x
         sides = view.sides(modes) if space.rank > FEW_INPUTS else None
-        prior = MissedModes.of(size, space, sides, view.decision.on_failure == "unsafe", effort.hypotheses)
+        prior = MissedModes.of(
+            size, space, sides, view.decision.on_failure == "unsafe", effort.hypotheses, effort.checks
+        )
         t, margin = space.coordinates(results), view.margin(results)
         # Where the surrogate has branches, it already follows the results that lie on others.
         leads = self._leads(t, margin, modes) & (space.rank <= FEW_INPUTS or view.surrogate.branches == 1)
+        if effort.slack:
+            is_bound = torch.nn.functional.pad(view.surrogate.data.bound != 0, (0, len(t) - len(view.surrogate.data.y)))
+            margin = torch.where(is_bound | (margin < 0), margin, (margin - effort.slack).clamp_min(0.0))
         hypotheses, weight = prior.surviving(t, margin, leads & (space.rank <= FEW_INPUTS or view.is_rough))
         if len(weight) > self.scored:
             chosen = resample(rng, weight, self.scored)
