@@ -55,15 +55,26 @@ def costs(belief: Belief, decision: Decision, x: Tensor) -> Tensor:
 
 
 def workable(belief: Belief, decision: Decision, x: Tensor) -> Tensor:
-    """Whether each of x (C, d) has a sound price and noise, and is not where the solver has broken or likely will."""
+    """Whether each of x (C, d) has a sound price and noise, and is not where the solver has broken or likely will.
+
+    Nor is an exact experiment repeated.
+    """
     noise = belief.noise(decision, by_name(decision, x))
     price = costs(belief, decision, x)
     sound = x.isfinite().all(1) & (price > 0) & price.isfinite()
     if noise is not None:
         sound = sound & (noise >= 0) & noise.isfinite()
+    if noise is not None and (names := belief.surrogates.keys() & set(decision.evaluate)):
+        known = (_is_among(node_inputs(belief, decision, name, x), belief.surrogates[name].x) for name in names)
+        sound = sound & ~(torch.stack(list(known)).all(0) & (noise == 0) & (len(names) == len(decision.evaluate)))
     if classifier := belief.classifiers.get(decision.name):
         sound = sound & ~classifier.tried(x) & (classifier.chance(x) < (COLLAPSES if classifier.unsafe else BREAKS))
     return sound
+
+
+def _is_among(x: Tensor, places: Tensor) -> Tensor:
+    rows = torch.isin(x[:, 0], places[:, 0]).nonzero()[:, 0]
+    return torch.zeros(len(x), dtype=torch.bool).index_put_((rows,), (x[rows, None] == places).all(-1).any(-1))
 
 
 def cheapest_decision(belief: Belief, node: str, exact_first: bool = False) -> Decision | None:

@@ -43,13 +43,16 @@ def test_a_printed_value_at_the_limit_fails():
     assert step.log["surrogates"]["g"]["rounding"] == 0.02
 
 
-@pytest.mark.parametrize(
-    ("expression", "cause"), [("3 - x + 0.6*sin(9973*x)", "scatter"), ("floor(3 - x + 0.5)", "rounded")]
-)
-def test_a_noise_floor_ends_the_run_early_and_is_named(expression, cause):
-    step, seen = run(black_box(expression, stop={"cov": 0.03}))
-    assert step.status == "stalled" and cause in step.reason
+def test_a_noise_floor_ends_the_run_early_and_is_named():
+    step, seen = run(black_box("3 - x + 0.6*sin(9973*x)", stop={"cov": 0.03}))
+    assert step.status == "stalled" and "scatter" in step.reason
     assert len(seen) < 60
+
+
+def test_coarse_rounding_is_resolved_or_named():
+    step, seen = run(black_box("floor(3 - x + 0.5)", stop={"cov": 0.03}))
+    assert holds(step, TAIL(2.5)) and len(seen) < 60
+    assert step.status == "converged" or "rounded" in step.reason
 
 
 def test_a_discrete_input_with_few_values_can_be_exhausted():

@@ -53,6 +53,7 @@ class Effort:
     narrowing: float = 0.0  # in few inputs a gap holds a share that falls as this power of the inputs after the first
     checks: float = 0.8  # in many inputs, the share of the hypotheses that are like an engineer's check
     slack: float = 0.0  # of relative margin, by which a check that is not quite a plane may pass under a result
+    least: int = 0  # probes; in many inputs nothing else has tested the surrogate far from its results
 
     def worth_in(self, rank: int) -> float:
         return self.worth / max(rank - 1, 1) ** self.narrowing
@@ -64,11 +65,10 @@ class Probes:
     # Signs of several branches call for a search of every gap. In many inputs the probes can only be a sample.
     smooth_few: Effort = Effort(2048, 0.008, 8, narrowing=1.5)
     rough_few: Effort = Effort(4096, 0.007, 4, 4, narrowing=4.5)
-    smooth_many: Effort = Effort(2048, 0.025, 4, 0.5)
-    rough_many: Effort = Effort(4096, 0.006, 4, 1.5)
+    smooth_many: Effort = Effort(2048, 0.025, 4, 0.5, least=4)
+    rough_many: Effort = Effort(4096, 0.006, 4, 1.5, least=2)
     # A probe that lands on a plateau refutes only what would have risen off it, so it takes many more.
-    plateau_many: Effort = Effort(16384, 0.001, 4, 2.5, checks=0.97, slack=0.12)
-    least: int = 2  # in many inputs, where nothing else has tested the surrogate far from its results
+    plateau_many: Effort = Effort(16384, 0.001, 4, 2.5, checks=0.97, slack=0.12, least=2)
     least_effect: float = 0.3  # that a node is credited with, since what it hides may be larger than what it shows
     most_inputs: int = 12  # that count towards the number of probes and their reach
     matters: float = 0.5  # a missed mode of this share of pf is looked for
@@ -152,8 +152,7 @@ class Probes:
         value = 1.0 if self.most else self._value(view, centres, progress)
         if x is None and size is not None and done < value * most:
             x, refutable = self._most_refuting(view, centres, size, effort, rng)
-            is_due = done < self.least and rank > FEW_INPUTS
-            x = x if is_due or value * refutable > effort.worth_in(rank) else None
+            x = x if done < effort.least or value * refutable > effort.worth_in(rank) else None
         return None if x is None else choice_at(decision, x, Purpose.PROBE)
 
     def _value(self, view: NodeView, modes: Tensor, progress: Progress) -> float:
