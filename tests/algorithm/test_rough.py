@@ -49,8 +49,10 @@ def test_a_noise_floor_ends_the_run_early_and_is_named():
     assert len(seen) < 60
 
 
-def test_coarse_rounding_is_resolved_or_named():
-    step, seen = run(black_box("floor(3 - x + 0.5)", stop={"cov": 0.03}))
+@pytest.mark.parametrize("seed", range(3))
+def test_coarse_rounding_is_resolved_or_named(seed):
+    """Three rounded results can lie on a line by chance."""
+    step, seen = run(black_box("floor(3 - x + 0.5)", stop={"cov": 0.03}), seed)
     assert holds(step, TAIL(2.5)) and len(seen) < 60
     assert step.status == "converged" or "rounded" in step.reason
 

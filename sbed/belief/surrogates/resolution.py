@@ -11,7 +11,8 @@ from sbed.belief.dataset import Dataset
 
 FULL_DIGITS = 9  # results with more significant digits count as not rounded
 KEPT_DIGITS = 13  # beyond these, arithmetic on a rounded number leaves noise
-FEWEST_ROUNDED = 4  # distinct values, which are then unlikely to be round by chance
+FEWEST_ROUNDED = 3  # distinct values, as in the smallest start; they are unlikely to be round by chance
+TELLING = 4  # results that show how many digits there are
 # Equal results make a plateau if they are the lowest or the highest. Rounded ones are often equal by chance.
 REPEATS, ROUNDED_REPEATS, ROUNDED_SHARE = 2, 4, 0.15
 SAME = 1e-9
@@ -95,12 +96,12 @@ def _rounding(values: list[float], x: Tensor) -> Resolution:
         if _digits(decimals[-1]) > FULL_DIGITS:
             return Resolution()
     digits = max(map(_digits, decimals))
-    if max(_digits(_decimal(value)) for value in x[-FEWEST_ROUNDED:].flatten().tolist()) <= digits + 1:
+    if max(_digits(_decimal(value)) for value in x[-TELLING:].flatten().tolist()) <= digits + 1:
         return Resolution()
     place = min(int(value.as_tuple().exponent) for value in decimals if value)
     multiple = math.gcd(*(int(value.scaleb(-place)) for value in decimals))
     # 0.98 and 1.00 have two significant digits by the look of them, so one more is allowed for while few show a limit.
     decade = max(value.adjusted() for value in decimals if value)
-    if sum(value.adjusted() == decade for value in decimals) < FEWEST_ROUNDED:
+    if sum(value.adjusted() == decade for value in decimals) < TELLING:
         digits += 1
     return Resolution(step=float(Decimal(multiple).scaleb(place)), digits=digits)
