@@ -71,10 +71,8 @@ def paper():
     for label, spec, overrides in [
         ("1", example[0], {}),
         ("2", example[1], {}),
-        *((f"3, cov {cov}", example[2], {"stop.cov": cov}) for cov in (0.1, 0.05, 0.025)),
+        ("3", example[2], {"stop.cov": 0.05}),
         ("4", example[3], {}),
-        ("4, initial 10", example[3], {"nodes.p_fe.initial": 10}),
-        ("4, no target", example[3], {"stop.target": None}),
     ]:
         rows = runs([spec], overrides=overrides)
         show(label, rows, split(rows), f"cov {median(row['pf']['std'] / row['pf']['mean'] for row in rows):.2f}")
@@ -125,11 +123,10 @@ def show_costs(label, rows):
 
 def pipeline():
     for label, overrides in [
-        ("real", {}),
         ("paper's", PAPER_COSTS),
-        ("depth 0.6", {"parameters.depth.true_value": 0.6}),
+        ("real", {}),
     ]:
-        show_costs(label, runs([PIPELINE], 20, overrides))
+        show_costs(label, runs([PIPELINE], 10, overrides))
 
 
 def lookahead():

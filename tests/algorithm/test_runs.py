@@ -13,7 +13,8 @@ TAIL = stats.norm.sf
 
 def assert_converges(step, pf):
     assert step.status == "converged"
-    assert step.result["pf"]["mean"] == pytest.approx(pf, rel=0.12)  # the stop leaves a cov of 0.05
+    # The stop leaves a cov of up to 0.05. Four of a run's own standard deviations hold for any seed.
+    assert step.result["pf"]["mean"] == pytest.approx(pf, rel=0.12, abs=4 * step.result["pf"]["std"])
 
 
 def grid_probability(g):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import torch
 from beliefs import SEED, belief_of, black_box, evaluated, problem_of, tensor
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from scipy import stats
 
@@ -81,6 +81,7 @@ def resolution_of(y, x=POINTS):
 @given(st.sampled_from([".2f", ".3e", ".4g", ".0f"]), st.floats(1, 4))
 def test_rounding_is_recognised_and_repeated(form, decades):
     response, new = 10**decades * np.exp(POINTS.T)
+    assume((np.log10(response) >= np.floor(np.log10(response.max()))).sum() >= 4)  # else a digit more is allowed for
     resolution = resolution_of([float(format(value, form)) for value in response])
     new = new[(new > np.quantile(response, 0.2)) & (new < np.quantile(response, 0.8))]
     np.testing.assert_allclose(resolution.printed(tensor(new)), [float(format(v, form)) for v in new], rtol=1e-12)
