@@ -30,7 +30,7 @@ def warnings(belief: Belief, estimate: Estimate, status: str) -> tuple[str, ...]
         found.append(
             f"The limit state could not be had in a region of probability {pf.hidden:.2g}; the interval includes it."
         )
-    if pf.sampling_cov > max(problem.stop.cov, 0.5 * pf.spread):
+    if pf.sampling_cov > max(problem.stop.cov, 0.5 * pf.spread) and pf.interval[1] > problem.design.pf_floor:
         found.append(
             f"Sampling error of {pf.sampling_cov:.0%} remains at the largest sample; the interval includes it."
         )

@@ -1,8 +1,12 @@
 """Whole runs on solvers as they really are."""
 
+from dataclasses import replace
+
 import pytest
-from beliefs import NORMAL, black_box, normals, run
+from beliefs import NORMAL, belief_of, black_box, estimate_of, normals, problem_of, run
 from scipy import stats
+
+from sbed.algorithm.warnings import warnings
 
 TAIL = stats.norm.sf
 
@@ -80,6 +84,14 @@ def test_a_sound_verdict_draws_no_warning():
     spec["variables"]["r"] = NORMAL | {"mean": 24, "std": 2}
     step, _ = run(spec)
     assert (step.status, step.warnings) == ("target_met", ())
+
+
+@pytest.mark.parametrize(("beta", "warns"), [(3, True), (9, False)])
+def test_sampling_error_draws_a_warning_only_where_pf_can_matter(beta, warns):
+    belief = belief_of(problem_of({"variables": normals("x"), "limit_state": f"{beta} - x"}))
+    estimate = estimate_of(belief)
+    rough = replace(estimate, draws=estimate.draws.changed(lambda pf: replace(pf, sampling_cov=0.3)))
+    assert any("Sampling error of 30%" in text for text in warnings(belief, rough, "converged")) == warns
 
 
 @pytest.mark.parametrize("seed", range(3))
