@@ -37,6 +37,11 @@ class Dataset:
     def exact(self) -> bool:
         return not (self.noise.any() or self.learned.any())
 
+    @property
+    def claims_exactness(self) -> Tensor:
+        """(n,) whether each row is a value with no noise."""
+        return (self.noise == 0) & (self.learned == 0) & (self.bound == 0)
+
     def take(self, rows: Tensor) -> "Dataset":
         return Dataset(self.x[rows], self.y[rows], self.noise[rows], self.learned[rows], self.bound[rows])
 

@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from sbed.belief.belief import Belief, stack
-from sbed.belief.update import input_space_of
+from sbed.belief.input_quantiles import input_space_of
 from sbed.numerics.sampling import FLOAT
 from sbed.problem.records import Choice, Purpose
 from sbed.problem.types import Decision, Problem

@@ -9,8 +9,8 @@ from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
 from sbed.belief.dataset import node_rows
+from sbed.belief.input_quantiles import input_space_of
 from sbed.belief.input_space import InputSpace
-from sbed.belief.update import input_space_of
 from sbed.design.candidates import bounds_of, cheapest_decision, choice_at, feasible_for, workable
 from sbed.design.progress import Progress
 from sbed.numerics.sampling import FLOAT, directions, generator, latin_hypercube, normal

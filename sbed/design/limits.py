@@ -1,5 +1,10 @@
 """What a solver's results cannot support, however many there are. Each function gives a reason to stop, or None."""
 
+import math
+from typing import NamedTuple
+
+from torch import Tensor
+
 from sbed.belief.belief import Belief
 from sbed.belief.surrogates.surrogate import Surrogate
 from sbed.estimate.estimate import Estimate
@@ -30,33 +35,44 @@ def plateau(belief: Belief) -> str | None:
     )
 
 
-def noise_floor(belief: Belief, estimate: Estimate) -> str | None:
-    """If noise or rounding that nobody declared would take more results to average out than the run may make.
+class NoiseEffect(NamedTuple):
+    on_pf: Tensor  # (W,) how far one result's error moves log pf: σ · ∂ log pf / ∂ response at the boundary
+    size: float  # σ in the user's units
 
-    One result moves pf by c = σ · ∂ log pf / ∂ response at the boundary, so a mean of n has c / √n at best.
+
+def noise_effect(surrogate: Surrogate, estimate: Estimate, name: str) -> NoiseEffect | None:
+    """Of noise and rounding that nobody declared; None if the node has no bearing on pf."""
+    at, w = estimate.moments, estimate.sample.w
+    pf, influence = float((at.chance @ w).mean()), at.influences.get(name)
+    if not pf or influence is None:
+        return None
+    y = at.values[name].expand_as(at.g)
+    slope = surrogate.outputs.slope(y)
+    rounding = surrogate.resolution.step_at(y) / 12**0.5 if surrogate.resolution.digits else 0 * y
+    noise = (surrogate.scatter[influence.process, 0] + (rounding / slope).square()).sqrt()
+    weight = (at.density * influence.loading.abs() / influence.std * w).nan_to_num(0.0)
+    return NoiseEffect((weight * noise).nansum(1) / pf, float((weight * noise * slope).nansum() / weight.sum()))
+
+
+def noise_floor(belief: Belief, estimate: Estimate) -> str | None:
+    """If noise or rounding that nobody declared keeps `stop.cov` out of reach.
+
+    Where one result moves log pf by c, a mean of n leaves c / √n at best. Noise that is the structure's own also
+    raises log pf by c² / 2, and no result tells whether it is, which leaves a standard deviation of c² / 4.
     """
-    stop, at, w = belief.problem.stop, estimate.moments, estimate.sample.w
-    pf = float((at.chance @ w).mean())
-    for name, influence in at.influences.items():
-        surrogate = belief.surrogates[name]
+    stop = belief.problem.stop
+    for name, surrogate in belief.surrogates.items():
         count, dimension = surrogate.data.x.shape
-        if (
-            not pf
-            or not (surrogate.is_noisy or surrogate.resolution.digits)
-            or count < RESULTS_PER_INPUT * (dimension + 2)
-        ):
+        if not (surrogate.is_noisy or surrogate.resolution.digits) or count < RESULTS_PER_INPUT * (dimension + 2):
             continue
-        y = at.values[name].expand_as(at.g)
-        slope = surrogate.outputs.slope(y)
-        rounding = surrogate.resolution.step_at(y) / 12**0.5 if surrogate.resolution.digits else 0 * y
-        noise = (surrogate.scatter[influence.process, 0] + (rounding / slope).square()).sqrt()
-        weight = (at.density * influence.loading.abs() / influence.std * w).nan_to_num(0.0)
-        if float((weight * noise).nansum(1).median()) / pf > stop.cov * stop.max_experiments**0.5:
-            size = float((weight * noise * slope).nansum() / weight.sum())
+        if not (effect := noise_effect(surrogate, estimate, name)):
+            continue
+        c = float(effect.on_pf.median())
+        if math.hypot(c / stop.max_experiments**0.5, surrogate.is_noisy * c**2 / 4) > stop.cov:
             cause = "scatter" if surrogate.is_noisy else "are rounded, and so err"
             remedy = "Refine the solver" if surrogate.is_noisy else "Have the solver print more digits"
             return (
-                f"The results for {name} {cause} by about {size:.2g}, which keeps stop.cov out of reach."
+                f"The results for {name} {cause} by about {effect.size:.2g}, which keeps stop.cov out of reach."
                 f" {remedy}, or accept the interval."
             )
     return None

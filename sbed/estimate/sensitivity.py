@@ -11,6 +11,7 @@ from sbed.estimate.limit_state import LimitStateMoments
 from sbed.estimate.monte_carlo import Draws
 from sbed.estimate.probability import reliability_index
 from sbed.estimate.quantity import Quantity
+from sbed.numerics.linalg import normal_density
 from sbed.numerics.sampling import FLOAT
 from sbed.problem.graph import ancestors
 
@@ -46,10 +47,6 @@ class Sensitivity:
         return float(self.parameters.sum()) + sum(self.surrogates.values())
 
 
-def _normal_density(beta: Tensor) -> Tensor:
-    return (-0.5 * beta.square()).exp() * 0.39894228
-
-
 def sensitivity(belief: Belief, draws: Draws, at: LimitStateMoments, w: Tensor, kind: Quantity) -> Sensitivity:
     quantity, count = draws.quantity, belief.parameters.count
     mean_index = reliability_index(torch.tensor(quantity.mean, dtype=FLOAT))
@@ -57,10 +54,10 @@ def sensitivity(belief: Belief, draws: Draws, at: LimitStateMoments, w: Tensor, 
         floor = UNRESOLVED * float(quantity.central[quantity.central > 0].median().nan_to_num(0.0))
         beta = reliability_index(quantity.central.clamp(floor, 0.999))
         constant, slope, curvature, unexplained = _regress(belief, draws.e, beta)
-        per_index = _normal_density(reliability_index((at.chance @ w).clamp(100 * floor, 0.99)))[:, None]
+        per_index = normal_density(reliability_index((at.chance @ w).clamp(100 * floor, 0.99)))[:, None]
     else:
         constant, slope, curvature = float(mean_index), w.new_zeros(0), w.new_zeros(0, 0)
-        per_index = _normal_density(mean_index).expand(len(at.g), 1)
+        per_index = normal_density(mean_index).expand(len(at.g), 1)
         unexplained = float(quantity.low.var(correction=0) / per_index[0, 0] ** 2)
     # The finite-dimensional form, which takes a surrogate's errors as fully correlated, bounds each one's part.
     reach = kind.influence(at)

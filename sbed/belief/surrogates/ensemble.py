@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import torch
 from torch import Generator, Tensor
 
-from sbed.belief.surrogates.fits import Fit
+from sbed.belief.surrogates.fits import NOISE_PRICE, Fit
 from sbed.belief.surrogates.fitter import MOST_FITTED, FitStart, FitTask
 from sbed.belief.surrogates.gates import gate_evidence, gate_options
 from sbed.belief.surrogates.hyperparameters import HyperPosterior
@@ -22,6 +22,7 @@ from sbed.problem.runners import PythonFunction
 from sbed.problem.types import SurrogatePrior
 
 MEMBERS = 8
+NOISE_RULED_OUT = NOISE_PRICE + 2.0  # in log evidence; until noise is this far behind, one member allows for it
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,10 @@ def _members(fits: Sequence[Fit], allow_for_kink: bool, rng: Generator) -> list[
             fit.structure for fit in fits if (fit.structure.bowl, fit.structure.ridged) == (best.bowl, best.ridged)
         )
         members[-1] = next((each for each in alike if each.kernel != "rbf"), replace(best, kernel="matern52"))
+    # A wavy function passes through any few results, so they seldom speak for noise even where there is some.
+    noisy = next((fit for fit in fits if fit.structure.noisy), None)
+    if noisy and fits[0].evidence - noisy.evidence < NOISE_RULED_OUT and not any(m.noisy for m in members):
+        members[0] = noisy.structure
     return sorted(members, key=lambda member: member.kernel)
 
 

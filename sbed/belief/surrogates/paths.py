@@ -37,10 +37,10 @@ class Paths:
         self._xi = torch.cat([half, -half], -1)[..., :repeats] * _student(surrogate.dof, count, repeats, rng)
         if processes.targets.bound.any():
             self._xi = self._within_bounds(self._xi)
-        # A draw takes a random share of undeclared noise as the structure's own, so the interval covers both readings.
+        # Half of the draws take undeclared noise as the structure's own, so the interval covers both readings.
         self._scatter = None
         if surrogate.scatter.any():
-            self._scatter = (2 * surrogate.scatter * uniform(rng, count, repeats)).sqrt()[:, None]
+            self._scatter = (2 * surrogate.scatter * (uniform(rng, count, repeats) < 0.5)).sqrt()[:, None]
             self._waves = SCATTER_FREQUENCY * normal(rng, count, self._anchors.features.shape[-1], 1)
 
     def __call__(self, x: Tensor) -> Tensor:

@@ -28,7 +28,7 @@ class Resolution:
     @staticmethod
     def of(data: Dataset) -> "Resolution":
         """Only results that claim to be exact are judged."""
-        data = data.take((data.noise == 0) & (data.learned == 0) & (data.bound == 0))
+        data = data.take(data.claims_exactness)
         values, counts = data.y.unique(return_counts=True)
         if len(values) < 2:
             return Resolution()
@@ -46,7 +46,7 @@ class Resolution:
 
     def read(self, data: Dataset) -> Dataset:
         """The results as what they say of the response: bounds on a plateau, and a uniform error where rounded."""
-        exact = (data.noise == 0) & (data.learned == 0) & (data.bound == 0)
+        exact = data.claims_exactness
         beyond = (data.y == self.floor).to(data.y.dtype) - (data.y == self.ceiling).to(data.y.dtype)
         noise = torch.where(exact, self.step_at(data.y) / math.sqrt(12), data.noise) if self.digits else data.noise
         return replace(data, noise=noise, bound=torch.where(exact, beyond, data.bound))

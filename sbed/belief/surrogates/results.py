@@ -54,7 +54,7 @@ class Results:
 
     @property
     def may_be_noisy(self) -> bool:
-        return self.can_test_a_plane and not self.data.learned.any()
+        return self.count > self.dimension + 1 and not self.data.learned.any()
 
     @property
     def may_be_cut_off(self) -> bool:

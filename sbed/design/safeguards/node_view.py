@@ -1,5 +1,6 @@
 """One unknown node as the probes see it: its margin to failure and its modes, in its own normal coordinates."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,9 +8,9 @@ import torch
 from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
+from sbed.belief.input_quantiles import input_space_of
 from sbed.belief.input_space import InputSpace
 from sbed.belief.surrogates.surrogate import Surrogate
-from sbed.belief.update import input_space_of
 from sbed.design.candidates import feasible_for, node_inputs
 from sbed.design.safeguards.missed_modes import Sides
 from sbed.estimate.estimate import Estimate
@@ -62,8 +63,12 @@ class NodeView:
         inputs = belief.problem.nodes[self.node].inputs
         x = own if inputs == decision.inputs else input_space_of(belief, decision.inputs).centre.repeat(len(own), 1)
         x[:, [decision.inputs.index(name) for name in inputs]] = own.clone()
-        x = feasible_for(belief, decision)(x)
+        x = self._feasible(x)
         return x, node_inputs(belief, decision, self.node, x)
+
+    @cached_property
+    def _feasible(self) -> Callable[[Tensor], Tensor]:
+        return feasible_for(self.belief, self.decision)
 
     def limit_state(self, x: Tensor) -> Tensor:
         """g with everything in the middle, and then with this node's inputs moved to each of x (C, d); (1 + C,)."""

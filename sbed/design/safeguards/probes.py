@@ -19,6 +19,7 @@ from sbed.design.progress import Progress
 from sbed.design.safeguards.inferred_modes import OVERSHOOT, unvisited
 from sbed.design.safeguards.missed_modes import FEW_INPUTS, LIKELIEST, MissedModes
 from sbed.design.safeguards.node_view import MOST_MARGIN, NodeView
+from sbed.design.safeguards.repeatability import close_repeat
 from sbed.estimate.estimate import Estimate
 from sbed.estimate.probability import reliability_index
 from sbed.estimate.sensitivity import Sensitivity
@@ -153,6 +154,8 @@ class Probes:
         if x is None and size is not None and done < value * most:
             x, refutable = self._most_refuting(view, centres, size, effort, rng)
             x = x if done < effort.least or value * refutable > effort.worth_in(rank) else None
+        if x is None and size is not None:
+            x = close_repeat(view, estimate, rng)
         return None if x is None else choice_at(decision, x, Purpose.PROBE)
 
     def _value(self, view: NodeView, modes: Tensor, progress: Progress) -> float:
