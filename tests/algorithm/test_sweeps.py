@@ -42,6 +42,14 @@ def assert_follows(result, truth, key="pf", least=1e-4, tolerance=0.2):
     )
 
 
+def assert_band_holds(result, key, truth):
+    """For the probability that is not judged, whose sampling error has no set limit and is stated by its band."""
+    points = [point for point in result["sweep"]["points"] if truth(point["value"]) > 1e-3]
+    errors = np.abs(np.log([point[key]["mean"] / truth(point["value"]) for point in points]))
+    stds = np.log([point[key]["upper"] / point[key]["lower"] for point in points]) / (2 * 1.96)
+    assert len(points) > 5 and np.median(errors) < 0.25 and (errors < 4 * stds).all()
+
+
 def survival(year, margin):
     """At each node of the lasting variable, for margin(years (S, 1)) against a standard normal load."""
     return norm.cdf(margin(np.arange(1, year + 1)[:, None]) + NODES).prod(0)
@@ -92,12 +100,13 @@ def test_several_crossings_or_none_are_said_plainly(tmp_path, limit_state, cross
     assert "over the swept constant" in (tmp_path / "run" / "report.html").read_text(encoding="utf-8")
 
 
-@pytest.mark.parametrize(("judge", "truth"), [("cumulative", cumulative), ("annual", annual)])
-def test_service_life_is_that_of_quadrature(tmp_path, judge, truth):
-    result = result_of(tmp_path, AGEING, **{"sweep.judge": judge})
+@pytest.mark.parametrize(("judge", "other"), [("cumulative", "annual"), ("annual", "cumulative")])
+def test_service_life_is_that_of_quadrature(tmp_path, judge, other):
+    truths = {"cumulative": cumulative, "annual": annual}
+    result, truth = result_of(tmp_path, AGEING, **{"sweep.judge": judge}), truths[judge]
     assert assert_follows(result, truth, least=1e-3) > 0.7
-    assert_follows(result, cumulative, "cumulative", 1e-3, 0.3)
-    assert_follows(result, annual, "annual", 1e-3, 0.5)
+    assert all(point["pf"] == point[judge] for point in result["sweep"]["points"])
+    assert_band_holds(result, other, truths[other])
     years = np.arange(1, 101)
     year = np.interp(np.log(1e-2), np.log([truth(each) for each in years]), years)
     assert result["sweep"]["crossing"]["value"] == pytest.approx(year, rel=0.03)
