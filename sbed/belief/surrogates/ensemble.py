@@ -22,7 +22,7 @@ from sbed.problem.runners import PythonFunction
 from sbed.problem.types import SurrogatePrior
 
 MEMBERS = 8
-NOISE_RULED_OUT = NOISE_PRICE + 2.0  # in log evidence; until noise is this far behind, one member allows for it
+NOISE_RULED_OUT = NOISE_PRICE + 5.0  # one member allows for noise until the results are 150 to 1 against it
 
 
 @dataclass(frozen=True)
