@@ -52,9 +52,11 @@ def test_the_posterior_matches_a_cholesky_solve(noise):
 
 
 @pytest.mark.parametrize("preset", ["paper", "default"])
-def test_noise_free_results_are_interpolated(preset):
+def test_noise_free_results_are_interpolated_by_all_but_a_member_that_allows_for_noise(preset):
     surrogate, y = fitted(design={"preset": preset})
-    assert (surrogate.value(tensor(POINTS), 1.0) - tensor(y)).abs().max() < 1e-3 * y.std()
+    misses = (surrogate.value(tensor(POINTS), 1.0) - tensor(y)).abs().amax(1) > 1e-3 * y.std()
+    assert misses.nonzero().flatten().tolist() == surrogate.layout.member[surrogate.scatter[:, 0] > 0].tolist()
+    assert misses.sum() <= (preset == "default")
 
 
 def assert_matches_its_gpytorch_model(surrogate):
