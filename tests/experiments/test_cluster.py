@@ -2,7 +2,6 @@
 
 import json
 import os
-import signal
 import socket
 import subprocess
 import sys
@@ -11,13 +10,12 @@ from contextlib import suppress
 
 import psutil
 import pytest
-from support import MARGIN_PF, ROOT, is_alive, launch, margin, press_ctrl_c, script, wait_for, write_spec
+from support import MARGIN_PF, ON_WINDOWS, ROOT, is_alive, launch, margin, press_ctrl_c, script, wait_for, write_spec
 
 import sbed
 from sbed.experiments import cluster
 
 pytest.importorskip("distributed", reason="the `cluster` extra is not installed")
-pytestmark = pytest.mark.posix  # under Wine dask cannot start, as it waits for a coarse tick of the clock
 LOOPBACK = ["--host", "127.0.0.1", "--dashboard-address", "127.0.0.1:0", "--no-dashboard"]
 
 # The second experiment kills the cluster's worker that runs it, which is the parent of sbed's own.
@@ -25,9 +23,11 @@ SOLVER = """
 with open(home / "calls", "a") as file:
     print(Path.cwd().name, file=file)
 if Path.cwd().name == "2":
-    victim = os.popen(f"ps -o ppid= -p {os.getppid()}").read().strip()
-    assert victim in (home / "workers").read_text().split()
-    os.kill(int(victim), 9)
+    import site; site.main()
+    import psutil
+    victim = psutil.Process().parent().parent()
+    assert str(victim.pid) in (home / "workers").read_text().split()
+    victim.kill()
     time.sleep(1)
 print(2 - x)
 """
@@ -95,7 +95,7 @@ def test_a_run_loses_nothing_with_a_worker_and_a_study_runs_on_what_is_left(tmp_
     (tmp_path / "workers").write_text(" ".join(str(worker.pid) for worker in workers))
     spec = write_spec(tmp_path, margin(script(tmp_path, SOLVER), design={"batch": 2}))
     run = sbed.run(spec, tmp_path / "run", scheduler=address, reports=False)
-    assert {worker.poll() for worker in workers} == {None, -signal.SIGKILL}
+    assert [worker.poll() for worker in workers].count(None) == 1
     assert (run.status, run.result["experiments"]["failed"]) == ("converged", 0)
     assert run.pf["mean"] == pytest.approx(MARGIN_PF, rel=0.1)
     assert sorted(map(int, (tmp_path / "calls").read_text().split())) == [seen["id"] for seen in run.observations]
@@ -137,6 +137,8 @@ def test_solvers_get_the_users_thread_counts_and_not_those_of_dask(tmp_path, mac
     spec = write_spec(tmp_path, margin(script(tmp_path, body), stop={"max_experiments": 2}))
     sbed.run(spec, tmp_path / "run", scheduler=address, reports=False)
     seen = json.loads((tmp_path / "seen.json").read_text())
+    if ON_WINDOWS:  # which keeps no record of what a process was started with, so a count of 1 is taken for dask's
+        del own["MKL_NUM_THREADS"]
     assert {name: value for name, value in seen.items() if name.endswith("_NUM_THREADS")} == own
 
 
