@@ -24,7 +24,7 @@ def middle(runs: list[dict], key: str) -> float:
     return median(run[key] for run in finished(runs))
 
 
-def ratio_rows(groups: dict, problems: list[str]) -> list[list[str]]:
+def ratio_rows(groups: dict, problems: list[str], peers: list[str]) -> list[list[str]]:
     comparable = [name for name in problems if name not in NOT_IN_RATIOS]
     measures = [
         ("Experiments", "experiments", comparable),
@@ -35,7 +35,7 @@ def ratio_rows(groups: dict, problems: list[str]) -> list[list[str]]:
     rows = []
     for title, key, names in measures:
         cells = []
-        for peer in ("pystra", "openturns"):
+        for peer in peers:
             both = [name for name in names if finished(groups[name, "sbed"]) and finished(groups[name, peer])]
             ratios = [middle(groups[name, "sbed"], key) / middle(groups[name, peer], key) for name in both]
             cells.append(f"{geometric_mean(ratios):.2f} ({len(both)} of {len(names)} problems)" if ratios else "")
@@ -49,7 +49,8 @@ def write_tables(records: list[dict], page: Path) -> str:
     for record in records:
         groups[record["problem"], record["tool"]].append(record)
     problems = sorted({record["problem"] for record in records})
-    tables = table(["sbed over the peer", "Pystra", "OpenTURNS"], ratio_rows(groups, problems))
+    peers = [tool for tool in TOOLS if tool != "sbed" and any(record["tool"] == tool for record in records)]
+    tables = table(["sbed over the peer", *(TOOLS[peer] for peer in peers)], ratio_rows(groups, problems, peers))
     text, found = re.subn(
         f"{START}.*{END}", lambda _: f"{START}\n{tables}\n{END}", page.read_text(encoding="utf-8"), flags=re.DOTALL
     )
