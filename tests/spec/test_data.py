@@ -3,6 +3,7 @@
 import csv
 import io
 import time
+from unittest.mock import Mock
 
 import pytest
 import yaml
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from sbed.problem.errors import SpecError
 from sbed.problem.types import Row
 from sbed.spec.load import data_rows, load_problem
+from sbed.spec.tables import table
 from sbed.spec.tables.writing import write_table
 
 SPEC = """
@@ -159,15 +161,17 @@ def test_past_a_limit_the_refusal_is_quick(read, body):
     assert time.process_time() - start < 2
 
 
-def test_many_nodes_read_one_large_table_quickly(tmp_path):
-    names = [f"g{i}" for i in range(200)]
-    rows = ([f"{row / 5000:.6f}", *(f"{(row * i) % 997:.5f}" for i in range(200))] for row in range(4900))
+def test_many_nodes_share_one_reading_of_a_table(tmp_path, monkeypatch):
+    """Else the time grows with the square of their number, since each node also adds a column."""
+    names, length = [f"g{i}" for i in range(200)], 120
+    rows = ([f"{row / 5000:.6f}", *(f"{(row * i) % 997:.5f}" for i in range(200))] for row in range(length))
     (tmp_path / "all.csv").write_text("\n".join(map(",".join, [["x", *names], *rows])))
-    assert (tmp_path / "all.csv").stat().st_size > 9e6
     nodes = {name: {"inputs": ["x"], "data": "all.csv"} for name in names}
     spec = {"variables": {"x": {"dist": "uniform", "lower": 0, "upper": 1}}, "nodes": nodes}
     (tmp_path / "spec.yaml").write_text(yaml.safe_dump({**spec, "limit_state": f"min({', '.join(names)})"}))
-    start = time.process_time()
+    steps = {name: Mock(wraps=getattr(table, name)) for name in ("read_bytes", "Sheet", "read_cell")}
+    for name, counted in steps.items():
+        monkeypatch.setattr(table, name, counted)
     problem = load_problem(tmp_path / "spec.yaml")
-    assert time.process_time() - start < 30
+    assert [step.call_count for step in steps.values()] == [1, 1, length * (len(names) + 1)]
     assert data_rows(problem)["g7"][100] == Row((0.02,), 700)
