@@ -150,3 +150,21 @@ def test_the_information_in_a_bound_matches_quadrature(z):
     )
     means = np.where(hidden, f[hidden].mean(), f[~hidden].mean())
     assert float(sign_information(tensor(z))) == pytest.approx(means.var(), abs=1e-3)
+
+
+def test_the_edge_of_a_collapse_is_as_uncertain_as_rejection_sampling_says():
+    """Results lie close to the edge on both sides, as the acquisition puts them."""
+    rng, names = np.random.default_rng(SEED), "abcd"
+    points = np.vstack([np.zeros(4), rng.normal(size=(14, 4))])
+    points[1:, 0] = 3 + 0.5 * np.resize([1, -1], 14)
+    problem = problem_of(black_box("9 - b + 0 * sqrt(3 - a) * c * d", names, decision={"on_failure": "unsafe"}))
+    edge = belief_of(problem, evaluated(problem, "solve", points)).collapses["solve"]
+    places, (y, _, pinned, bound) = tensor([3, 0, 0, 0] + 1.5 * rng.normal(size=(12, 4))), edge.processes.targets
+    ours = Paths(edge, places, 512, edge.members, generator(SEED))(places)[:, 0].numpy()
+
+    features = edge.processes.inputs(torch.cat([edge.data.x, places])[None])
+    prior, pin = edge.processes.kernel.forward(features, features)[0].numpy(), int(pinned[0].byte().argmax())
+    draws = rng.multivariate_normal(np.zeros(len(prior)), prior, 600_000, method="eigh")
+    draws += np.outer(float(y[0, pin]) - draws[:, pin], prior[pin] / prior[pin, pin])
+    exact = draws[(bound[0].numpy() * draws[:, : len(points)] <= 0).all(1), len(points) :]
+    assert len(exact) > 30 and np.median(ours.std(0) / exact.std(0)) == pytest.approx(1, abs=0.22)

@@ -12,8 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.special import erfcx, log_ndtr
 from torch import Tensor
+from torch.special import erfcx, log_ndtr
 
 from sbed.numerics.linalg import factor, invert, product
 
@@ -21,7 +21,8 @@ UNSEEN = 1e20  # a noise variance that makes a row count for nothing
 SATISFIED = 2.7  # standard deviations; a bound this far away changes nothing
 MOST_BOUNDS = 96
 # A Gaussian with a truncated law's moments still reaches past the bound, and would draw experiments to places that are
-# settled. So it is matched to a bound that lies this many of its standard deviations further in.
+# settled. So it is matched to a bound that lies this many of its standard deviations further in. A gate is not: it is
+# hemmed in from all sides, and that would halve its spread.
 CLEARANCE = 0.5
 SWEEPS, DAMPING = 12, 0.5  # of expectation propagation, which updates all bounds at once
 MOST_REMOVED = 1 - 1e-6  # of a variance by one bound, so that a bound in conflict with the data cannot zero it
@@ -57,7 +58,7 @@ def posterior_at_results(covariance: Tensor, y: Tensor, noise: Tensor) -> Poster
 
 def _truncation(z: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """By how much a standard normal's mean and variance fall when it is known to lie below z."""
-    fall = math.sqrt(2 / math.pi) / erfcx(-np.minimum(z, 25.0) / math.sqrt(2))
+    fall = math.sqrt(2 / math.pi) / erfcx(torch.from_numpy(np.minimum(z, 25.0) / -math.sqrt(2))).numpy()
     return fall, np.clip(fall * (fall + z), 0.0, MOST_REMOVED)
 
 
@@ -69,7 +70,8 @@ def filter_bounds(at: Posterior, y: Tensor, bound: Tensor, blur: Tensor, most: i
     blurs = blur.expand_as(y).numpy()
     variance = np.diagonal(covariance, axis1=1, axis2=2).copy()
     removed = np.zeros((count, most, sign.shape[1]))
-    rows, sites, total = np.zeros((count, most), dtype=np.int64), np.zeros((2, count, most)), np.zeros(count)
+    rows, sites = np.zeros((count, most), dtype=np.int64), np.zeros((2, count, most))
+    met = np.full((count, most), np.inf)  # each bound's score when it was taken in
     for k in range(most + 1):
         scale = np.sqrt(np.maximum(variance, 0.0) + blurs)
         scores = np.where(pending, sign * (limit - moved) / scale, np.inf)
@@ -87,14 +89,14 @@ def filter_bounds(at: Posterior, y: Tensor, bound: Tensor, blur: Tensor, most: i
         moved += column * push[:, None]
         removed[:, k] = column * (np.sqrt(share) / spread)[:, None]
         variance -= removed[:, k] ** 2
-        total += log_ndtr(z) * taken
+        met[taken, k] = z[taken]
         pending[each[taken], row[taken]], rows[:, k] = False, row
-    total += log_ndtr(scores).sum(1)
-    return Filtered(*(torch.from_numpy(part) for part in (total, rows[:, :k], sites[0, :, :k], sites[1, :, :k])))
+    total = log_ndtr(torch.from_numpy(np.hstack([met, scores]))).sum(1)
+    return Filtered(total, *(torch.from_numpy(part[:, :k]) for part in (rows, *sites)))
 
 
 def pseudo_observations(
-    covariance: Tensor, y: Tensor, noise: Tensor, bound: Tensor, blur: Tensor, clearance: float = CLEARANCE
+    covariance: Tensor, y: Tensor, noise: Tensor, bound: Tensor, blur: Tensor, clearance: Tensor | float
 ) -> tuple[Tensor, Tensor]:
     """y and the noise variances (P, n), with Gaussian observations in place of the bounds that matter."""
     at = posterior_at_results(covariance, y, noise)
@@ -112,7 +114,13 @@ def pseudo_observations(
 
 
 def _sweep(
-    covariance: Tensor, limit: Tensor, sign: Tensor, blur: Tensor, precision: Tensor, shift: Tensor, clearance: float
+    covariance: Tensor,
+    limit: Tensor,
+    sign: Tensor,
+    blur: Tensor,
+    precision: Tensor,
+    shift: Tensor,
+    clearance: Tensor | float,
 ) -> tuple[Tensor, Tensor]:
     """Each stand-in is matched again to its bound, given all the others."""
     root = precision.sqrt()

@@ -6,7 +6,8 @@ Each process is drawn exactly at A anchor points, and carried elsewhere by the p
 
 Every marginal is exact. What the anchors cannot resolve is treated as correlated, which errs towards a wider
 interval. With one anchor this is the paper's finite-dimensional form. A Gaussian has tails beyond the bounds that a
-process is known to keep, so a draw that breaks one is mirrored in it.
+process is known to keep, so a draw that breaks one is mirrored in it. A gate's draws are left as they are, since
+mirroring in its many bounds would take half of their spread.
 """
 
 import torch
@@ -85,7 +86,8 @@ class Paths:
             len(xi), -1, -1
         )
         room = (bound * (y - points.mean) + BLUR_STDS * noise.sqrt()) * points.variance.rsqrt()
-        room, each = torch.where(bound == 0, torch.inf, room.clamp_min(LEAST_ROOM)), torch.arange(len(xi))[:, None]
+        room = torch.where((bound == 0) | processes.targets.are_signs, torch.inf, room.clamp_min(LEAST_ROOM))
+        each = torch.arange(len(xi))[:, None]
         for _ in range(MIRRORINGS):
             excess, worst = product(normals, xi).sub_(room[..., None]).max(1)
             if excess.max() <= 0:

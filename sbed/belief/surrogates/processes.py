@@ -10,7 +10,7 @@ from typing import NamedTuple
 import torch
 from torch import Tensor
 
-from sbed.belief.surrogates.bounds import UNSEEN, pseudo_observations
+from sbed.belief.surrogates.bounds import CLEARANCE, UNSEEN, pseudo_observations
 from sbed.belief.surrogates.gp import BatchGP, BatchKernel
 from sbed.belief.surrogates.transforms import InputTransform
 from sbed.numerics.linalg import factor, invert, product
@@ -27,6 +27,11 @@ class Targets(NamedTuple):
     noise: Tensor  # variance
     seen: Tensor  # whether the process is y there
     bound: Tensor  # elsewhere: +1 if it is at most y, -1 if at least y, and 0 if nothing is known
+
+    @property
+    def are_signs(self) -> Tensor:
+        """(P, 1): whether a process is a gate, which every result but one bounds by zero."""
+        return ((self.y == 0) | self.seen).all(-1, True) & (self.seen.sum(-1, True) == 1)
 
 
 class Projection(NamedTuple):
@@ -58,7 +63,8 @@ class Processes:
         noise = torch.where(targets.seen, targets.noise + nugget, UNSEEN)
         if targets.bound.any():
             offset, covariance = y - mean[:, None], kernel.forward(features, features)
-            offset, noise = pseudo_observations(covariance, offset, noise, targets.bound, targets.noise + nugget)
+            blur, clearance = targets.noise + nugget, CLEARANCE * ~targets.are_signs
+            offset, noise = pseudo_observations(covariance, offset, noise, targets.bound, blur, clearance)
             y = offset + mean[:, None]
         used = noise < UNSEEN
         rows = (~used).byte().argsort(dim=1, stable=True)[:, : max(int(used.sum(1).max()), 1)]
