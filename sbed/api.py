@@ -262,7 +262,10 @@ def _continue(
     stored = store.snapshot()
     if reports and stored.result.status != Status.WAITING:
         from sbed.report.write import write_reports
+        from sbed.system import this_system
 
+        del controller  # the analysis gives up its memory before the plots take theirs
+        this_system.release_freed_memory()
         write_reports(stored)
     return Run(stored.folder, stored.result.to_json(), stored)
 

@@ -13,11 +13,9 @@ from sbed.numerics.linalg import median_along
 from sbed.numerics.sampling import FLOAT, generator
 from sbed.problem.distributions.plotting import plotting_scores
 from sbed.problem.evidence import Reading
-from sbed.problem.expressions import arrays
 from sbed.problem.fields.arrays import fields_of
 from sbed.problem.fields.expansion import expansion_of
 from sbed.problem.fields.field import Field
-from sbed.problem.fields.realisation import realised
 
 DRAWS, STEPS = 1000, 41  # behind a band, and along it
 BAND = torch.tensor([0.025, 0.5, 0.975], dtype=FLOAT)
@@ -78,6 +76,9 @@ def _field(
     belief: Belief, name: str, field: Field, design_point: Mapping[str, float] | None, middle: Mapping[str, float]
 ) -> dict[str, Any]:
     """The band is that of each point given the readings, with all else in the middle."""
+    from sbed.problem.expressions import arrays  # both load scipy.special, which most runs do without
+    from sbed.problem.fields.realisation import realised
+
     expansion = expansion_of(field)
     size, terms = field.process.size, expansion.terms
     mean = terms.mean + terms.shapes @ expansion.shift

@@ -103,6 +103,12 @@ def keep_freed_memory() -> None:
             _c_library().mallopt(mmap_threshold, 32 * 2**20)
 
 
+def release_freed_memory() -> None:
+    if sys.platform == "linux":
+        with suppress(AttributeError):
+            _c_library().malloc_trim(0)
+
+
 def _limit(name: str) -> int | None:
     import resource
 

@@ -147,6 +147,10 @@ def keep_freed_memory() -> None:
     """The heap has no such setting."""
 
 
+def release_freed_memory() -> None:
+    """The heap does so by itself."""
+
+
 def _set_flags(job: wintypes.HANDLE, flags: int) -> bool:
     limits = _Limits(flags=flags | _BREAKAWAY_OK)
     return bool(_kernel.SetInformationJobObject(job, _LIMITS, ctypes.byref(limits), ctypes.sizeof(limits)))
