@@ -7,17 +7,20 @@ from sbed.design.goals.crossings import Bracket, Stations, find_crossings
 from sbed.design.goals.curve import Curve
 from sbed.design.goals.goal import Answer, unresolved
 from sbed.design.preposterior import Aim
-from sbed.estimate.cases import Cases
+from sbed.design.progress import Progress
 from sbed.estimate.estimate import Estimate
+from sbed.estimate.estimator import Estimator
 from sbed.estimate.histories import Steps
 from sbed.estimate.members import System
 from sbed.estimate.schedule import Scheduled, scheduled_of
 from sbed.problem.status import Status
 
+SECOND_SEARCH = 0.94  # of the target: two errors of the last estimate below it
+
 
 @dataclass(frozen=True)
 class Schedule(Curve):
-    def cases(self, estimate: Estimate | None) -> Cases:
+    def cases(self, estimate: Estimate | None) -> Scheduled:
         """A rough search steers. The answer has a thorough one, which then stands while stations are added."""
         plain, earlier = super().cases(estimate), estimate and self.scheduled(estimate)
         assert isinstance(plain, Steps | System) and self.target is not None
@@ -26,6 +29,22 @@ class Schedule(Curve):
         cases = replace(earlier, cases=plain)
         cases = cases.with_steps(replace(cases.steps, inspector=earlier.steps.inspector))
         return cases.with_teeth(earlier.steps.schedule)
+
+    def refine(
+        self, estimator: Estimator, belief: Belief, progress: Progress, quick: Estimate
+    ) -> tuple[Belief, Estimate]:
+        """If the curve passes the target with the schedule that was found for it, the search is made with a margin."""
+        belief, final = super().refine(estimator, belief, progress, quick)
+        found = self.scheduled(final)
+        if found.lost is not None or not self.crossings(final):
+            return belief, final
+        cases = replace(self.cases(None), target=SECOND_SEARCH * found.target, is_thorough=True)
+        again = estimator.estimate(belief, cases, quick.warm_start, progress.rng("second search"))
+        return (
+            super().refine(estimator, belief, progress, again)
+            if self.scheduled(again).lost is None
+            else (belief, final)
+        )
 
     def headline_answer(self, belief: Belief, estimate: Estimate, slack: float = 1.0) -> Answer | None:
         """The stated step's answer, if the target holds in all steps to come."""
