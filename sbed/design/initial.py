@@ -11,12 +11,17 @@ from sbed.belief.belief import Belief
 from sbed.belief.dataset import node_rows
 from sbed.belief.input_quantiles import input_space_of
 from sbed.belief.input_space import InputSpace
+from sbed.design.budget import cost_of
 from sbed.design.candidates import bounds_of, cheapest_decision, choice_at, feasible_for, workable
 from sbed.design.progress import Progress
 from sbed.numerics.sampling import FLOAT, directions, generator, latin_hypercube, normal
 from sbed.problem.graph import ancestors
 from sbed.problem.records import Choice, Observation, Purpose
 from sbed.problem.types import Decision, UnknownNode
+
+# A measurement comes before the start if it costs at most this share of that, and errs by less than this share of the
+# parameter's spread.
+MEASURING_SHARE, SHARP = 0.25, 0.5
 
 
 def untested(belief: Belief, observations: Sequence[Observation]) -> list[str]:
@@ -44,6 +49,7 @@ class InitialDesign(ABC):
     spares_looked_at: int = 64  # for a place that has a price and is not known to break
     rare_reach: float = 4.0  # times as far as the spares
     fold: float = 0.1  # of the way by which a point overshoots a bound; clipping would pile them up
+    measures_first: bool = False
 
     @abstractmethod
     def size(self, node: UnknownNode) -> int:
@@ -61,7 +67,11 @@ class InitialDesign(ABC):
         """What the start still lacks beside the pending experiments; None once it is complete."""
         nodes = belief.problem.unknown_nodes.values()
         wanted = {node.name: max(self.size(node) if node.initial is None else node.initial, 1) for node in nodes}
-        return self._fill(belief, progress, wanted)
+        start = self._fill(belief, progress, wanted)
+        if not start or progress.observations or not self.measures_first:
+            return start
+        is_measuring = any(belief.problem.decisions[choice.decision].measure for choice in progress.pending)
+        return [] if is_measuring else (not progress.pending and _measurements_first(belief, start)) or start
 
     def acquire_to_stop(self, belief: Belief, progress: Progress) -> list[Choice]:
         """More of the same design, for nodes with too few results to stop on."""
@@ -122,6 +132,7 @@ class TailDesign(InitialDesign):
     """The middle and a simplex in the tails: the fewest points that fit a plane and test it."""
 
     radii: tuple[float, float] = (0.85, 1.15)  # unequal, since on a symmetric design any odd function looks linear
+    measures_first: bool = True
     cube_reach: float = 3.5  # of a stated design in each coordinate,
     cube_radius: float = 1.3  # or less where its typical point would lie beyond this many radii
 
@@ -155,6 +166,23 @@ class MeanPointDesign(InitialDesign):
         values = belief.nodes(values, belief.typical, problem.nodes.keys() & set(decision.inputs))
         at_means = torch.stack([values[name].reshape(()) for name in decision.inputs])
         return torch.where(at_means.isfinite(), at_means, x)
+
+
+def _measurements_first(belief: Belief, start: list[Choice]) -> list[Choice]:
+    """The sharpest cheap measurement of each parameter that feeds the start, whose runs then land where it lies.
+
+    No person is sent to measure before an estimate has shown the need.
+    """
+    problem, sharpest = belief.problem, dict[str, tuple[float, Choice]]()
+    feeding = ancestors(problem, {name for choice in start for name in choice.inputs}) & problem.parameters.keys()
+    allowed = MEASURING_SHARE * sum(cost_of(problem, choice) for choice in start)
+    for test in problem.shared_tests:
+        is_plain = not (test.inputs or test.detection or test.sees == "sign" or test.run == "manual")
+        if is_plain and test.measure in feeding and test.cost.evaluate({}) <= allowed:
+            noise = test.instrument({}).noise / float(input_space_of(belief, (test.measure,)).spread)
+            if noise < sharpest.get(test.measure, (SHARP,))[0]:
+                sharpest[test.measure] = noise, Choice(test.name, {}, Purpose.START)
+    return [choice for _, choice in sharpest.values()]
 
 
 def _simplex(rank: int, rng: Generator) -> Tensor:

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from beliefs import NORMAL, black_box, normals, observe, problem_of, run
+from beliefs import NORMAL, SEED, black_box, normals, observe, problem_of, run
 from scipy import stats
 
 from sbed.algorithm.analysis import Analysis
@@ -178,3 +178,21 @@ def test_probes_do_not_wait_for_a_measurement_that_cannot_outdate_them():
     spec["decisions"]["gauge"] = {"measure": "a", "noise": 0.3, "run": "simulated"}
     purposes = [(o.choice.purpose, o.choice.decision) for o in run(spec)[1]]
     assert ("design", "gauge") in purposes[purposes.index(("probe", "solve")) :]
+
+
+@pytest.mark.parametrize(
+    ("gauge", "comes_first"),
+    [({}, True), ({"cost": 3}, False), ({"noise": 0.8}, False), ({"run": "manual"}, False), ({"measure": "b"}, False)],
+)
+def test_a_cheap_sharp_measurement_of_a_solvers_input_comes_before_the_start(gauge, comes_first):
+    unknown = NORMAL | {"true_value": 2}
+    spec = black_box("9 - x - y - a", "xya", variables=normals("x", "y"), parameters={"a": unknown, "b": unknown})
+    spec["limit_state"] = "g + b"
+    spec["decisions"]["gauge"] = {"measure": "a", "noise": 0.05, "run": "simulated"} | gauge
+    analysis = Analysis(problem := problem_of(spec))
+    first = analysis.iterate(State(SEED, 0)).choices
+    assert [choice.decision for choice in first] == (["gauge"] if comes_first else ["solve"] * 5)
+    if comes_first:
+        assert not analysis.iterate(State(SEED, 1, pending=first)).choices
+        start = analysis.iterate(State(SEED, 1, (observe(problem, first[0]),))).choices
+        assert [choice.inputs["a"] for choice in start] == pytest.approx([2] * 5, abs=0.25)
