@@ -35,6 +35,7 @@ WHOLE_ERROR_SHARE, WIDEST_LOG_SPREAD = 0.25, 0.5  # the same for a whole sample,
 
 FIRST_SIZE, SMALLEST_WHOLE = 8192, 512  # points of a pruned sample before it grows, and of a whole one
 PRUNED_SPARE, WHOLE_SPARE = 1.1, 1.2  # on the size that the error asks for
+EVENLY = 0.1  # of a pruned sample is spread over all events, and the rest goes to those that lack points
 FASTEST_GROWTH = 16  # at once, lest a rough error decide the size
 TRIES = 3  # at the size of a whole sample
 
@@ -151,8 +152,7 @@ class FinalDraws:
         had = shared_out(1, torch.tensor(self.quick.cases.leeway, dtype=FLOAT) ** -2)
         return had * self._lack(_errors(self.quick.draws)) + TINY
 
-    def _sample(self, count: int) -> CaseSample:
-        counts = shared_out(count, self._needs)
+    def _sample(self, counts: Tensor) -> CaseSample:
         return self.quick.cases.draw(self.belief, self.quick.epistemic_samples, self.proposal, counts, self.rng)
 
     def _draw(self, points: PrunedSample, count: int) -> Draws:
@@ -175,18 +175,20 @@ class FinalDraws:
         most = min(MOST_NUMBERS // max(belief.model.dimension, FEWEST_NUMBERS), affordable)
         at_once = MOST_NUMBERS // (FEWEST_NUMBERS * len(cases.leeway))
         parts, points, size, more = list[SplitSample](), 0, 0, FIRST_SIZE
+        needs, had = self._needs, torch.zeros_like(self._needs)
         while True:
-            for block in self._sample(more).blocks(BLOCK):
+            counts = shared_out(more, needs, EVENLY)
+            for block in self._sample(counts).blocks(BLOCK):
                 parts.append(SplitSample.of(block, Signs.of(belief, block, self.quick.epistemic_samples)).scaled(more))
                 points += len(block.u)
-            size += more
+            size, had = size + more, had + counts
             most = min(most, max(ALWAYS_AFFORDABLE, affordable * size // points))  # a history may be many points
             split = SplitSample.joined(parts).scaled(1 / size)
-            lack = float(self._lack(split.tally.errors(cases.are_whole)).max())
-            if lack <= 1 or size >= most or split.doubtful.w.numel() > MOST_NUMBERS:
+            lack = self._lack(split.tally.errors(cases.are_whole))
+            if lack.max() <= 1 or size >= most or split.doubtful.w.numel() > MOST_NUMBERS:
                 return thin(split, self._worth, self._sizes.final_points, self.rng)
-            lacking = int(size * (PRUNED_SPARE * lack - 1))
-            more = min(max(BLOCK, lacking), (FASTEST_GROWTH - 1) * size, most - size, at_once)
+            needs = had * (PRUNED_SPARE * lack.nan_to_num(0.0) - 1).clamp_min(TINY)
+            more = min(max(BLOCK, int(needs.sum())), (FASTEST_GROWTH - 1) * size, most - size, at_once)
 
     def _on_whole_sample(self, count: int) -> Draws:
         belief, sizes, quick = self.belief, self._sizes, self.quick
@@ -201,7 +203,8 @@ class FinalDraws:
             if size and (lack <= 1 or needed <= size):
                 break
             size = needed
-            draws = self._draw(PrunedSample(self._sample(size), self._worth), min(count, sizes.final_values // size))
+            sample = self._sample(shared_out(size, self._needs))
+            draws = self._draw(PrunedSample(sample, self._worth), min(count, sizes.final_values // size))
         return draws
 
 

@@ -1,6 +1,7 @@
 """Double-loop Monte Carlo: each event's probability under each of J joint draws of all that is unknown."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 import torch
@@ -14,10 +15,11 @@ from sbed.estimate.probability import Probability, typical_error
 from sbed.estimate.proposals import Sample
 from sbed.estimate.pruning import PrunedSample, is_likely
 from sbed.estimate.quantity import Quantity
+from sbed.estimate.unseen_branches import unseen_branches
 from sbed.estimate.updating import Updating
 from sbed.numerics.sampling import FLOAT
 
-BLOCK = 250_000  # values of g at a time
+BLOCK = 100_000  # values of g at a time
 FEWEST_IN_BLOCK = 64  # points
 
 
@@ -77,7 +79,8 @@ def draw(
         for (central, low, high), error in zip(totals.clamp_max(1.0).permute(2, 0, 1), errors.tolist(), strict=True)
     )
     drawn = Draws(events, quantity.from_draws(depths, sample.w[:, 0], events[0]), joint.e, joint.paths)
-    return drawn.changed(joint.updated)
+    unseen = unseen_branches(belief)
+    return drawn.changed(lambda pf: replace(joint.updated(pf), model_cov=unseen))
 
 
 def _outcomes(joint: JointDraws, sample: CaseSample) -> tuple[Tensor, list[Tensor]]:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from statistics import NormalDist
 
+import numpy as np
 import torch
 from torch import Tensor
 from torch.special import ndtri
@@ -49,6 +50,7 @@ class Probability:
     high: Tensor
     sampling_cov: float
     joint: "Probability | None" = None  # the same with the parameters integrated out, if the draws are over them
+    model_cov: float = 0.0  # from shapes that no draw has; like the sampling error, it widens the interval alone
 
     @staticmethod
     def weighted_sum(parts: Sequence["Probability"], weights: Tensor) -> "Probability":
@@ -123,18 +125,18 @@ class Probability:
 
     @cached_property
     def _with_error(self) -> tuple[Tensor, Tensor]:
-        """`low` and `high` with the sampling error drawn in."""
+        """`low` and `high` with the errors of the sample and of the model drawn in."""
         count = len(self.central)
         repeats = math.ceil(ERROR_DRAWS / count)
-        error = (min(self.sampling_cov, LARGEST_ERROR) * even_normal(generator("error"), repeats * count, 1)).exp()
-        error = error.reshape(count, repeats)
+        cov = min(math.hypot(self.sampling_cov, self.model_cov), LARGEST_ERROR)
+        error = (cov * even_normal(generator("error"), repeats * count, 1)).exp().reshape(count, repeats)
         return (self.low[:, None] * error).flatten(), (self.high[:, None] * error).flatten().clamp_max(1.0)
 
     @cached_property
     def interval(self) -> tuple[float, float]:
         """The central 95%. A long tail can put the mean above it."""
         low, high = self._with_error
-        return float(low.quantile(TAIL)), float(high.quantile(1 - TAIL))
+        return float(np.quantile(low.numpy(), TAIL)), float(np.quantile(high.numpy(), 1 - TAIL))  # needs no sorting
 
     def at_most(self, confidence: float) -> float:
         """The least target that it meets with this confidence."""

@@ -1,9 +1,15 @@
 """Solvers and specs that would give a confident wrong answer if they were taken at their word."""
 
+from dataclasses import replace
+
 import pytest
 import yaml
-from beliefs import black_box, normals, run
+from beliefs import belief_of, black_box, evaluated, normals, observe, problem_of, run
 from support import ROOT
+
+from sbed.belief.belief import Disbelief
+from sbed.belief.dataset import node_rows
+from sbed.design.vetoes.solver_failures import beyond_disbelief
 
 
 @pytest.mark.parametrize(("name", "code"), [("sentinel", "repeated_value"), ("last_good_step", "broken_trend")])
@@ -25,3 +31,13 @@ def test_a_bound_that_nobody_stated_is_named():
 def test_a_start_that_overruns_the_budget_is_not_begun():
     step, seen = run(black_box("3 - a", "abcdfhijkl", stop={"max_experiments": 11}))
     assert (step.status, seen) == ("budget_spent", []) and "needs 12 experiments" in step.reason
+
+
+def test_a_response_that_only_levels_off_is_believed_after_a_run_beyond():
+    problem = problem_of(black_box("0.1 + (2 - x)**3 / 8 * (x < 2) - (x > 4) * (x - 4)"))
+    seen = evaluated(problem, "solve", [[x] for x in (0, -0.3, -0.6, 0.2, -0.9, 2.4, 2.8, 3.2)])
+    row = Disbelief("broken_trend", "g", tuple(node_rows(problem.unknown_nodes["g"], seen[-3:])))
+    choice = beyond_disbelief(replace(belief_of(problem, seen[:-3]), disbeliefs=(row,)))
+    seen.append(observe(problem, choice))
+    assert seen[-1].values["g"] < 0 and not belief_of(problem, seen).disbeliefs
+    assert beyond_disbelief(replace(belief_of(problem, seen), disbeliefs=(row,))) is None

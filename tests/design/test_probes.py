@@ -2,12 +2,17 @@
 
 import numpy as np
 import pytest
-from beliefs import SEED, belief_of, black_box, estimate_of, evaluated, observe, problem_of
+from beliefs import SEED, belief_of, black_box, estimate_of, evaluated, normals, observe, problem_of
 from scipy import stats
 
+from sbed.algorithm.presets import method_for
+from sbed.algorithm.state import State
+from sbed.algorithm.step import review_of
 from sbed.design.goals import goal_of
 from sbed.design.progress import Progress
+from sbed.design.vetoes.node_view import node_views
 from sbed.design.vetoes.probes import Probes
+from sbed.numerics.sampling import generator
 
 PF = stats.norm.sf(3)
 ONE_SIDE = [[0, 0], [1, 1], [2, -1], [3, 0], [3.1, 1], [2.9, -1.2], [3.3, 0.3]]  # all near the known mode
@@ -63,3 +68,35 @@ def test_equal_results_send_probes_to_all_sides():
 )
 def test_the_goal_says_how_large_a_missed_mode_would_matter(stop, status, size):
     assert goal_of(problem_of(black_box("3 - x", stop=stop))).missed_mode(1e-4, status) == pytest.approx(size)
+
+
+def view_of(spec, points):
+    problem = problem_of(spec)
+    return next(node_views(belief_of(problem, evaluated(problem, "solve", points)), ["g"]))
+
+
+CLOUD = 1.5 * np.random.default_rng(SEED).normal(size=(30, 4))
+
+
+@pytest.mark.parametrize(("cap", "hides"), [(2, True), (4, False)])
+def test_a_plateau_hides_margins_only_if_the_middle_lies_on_it(cap, hides):
+    points = np.vstack([CLOUD, [[-2, 0, 0, 0], [-3, 1, 0, 0]]])
+    view = view_of(black_box(f"min({cap}, 3 - a + 0.1 * (b + c + d))", "abcd"), points)
+    assert view.surrogate.resolution.has_plateau and view.middle_is_flat == hides
+
+
+def test_the_one_mode_of_an_inner_node_is_one_place():
+    spec = black_box("3 - a + 0 * b * c * d", "abcd", variables=normals(*"abcde"), limit_state="g + 2 - 1.5 * e")
+    view = view_of(spec, CLOUD)
+    centres, _ = view.modes(estimate_of(view.belief), generator(SEED))
+    assert np.linalg.norm(centres.numpy() - [5 / 3.25, 0, 0, 0], axis=1).max() < 0.8  # the design point
+
+
+@pytest.mark.parametrize(
+    ("stop", "is_early"), [({}, True), ({"target": 1e-6}, False), ({"max_experiments": 12}, False)]
+)
+def test_in_few_inputs_probes_come_first_if_the_answer_will_need_them(stop, is_early):
+    problem = problem_of(black_box("3 - x + 0.02 * y**2", "xy", stop=stop))
+    seen = evaluated(problem, "solve", [[0, 0], [2.5, 1], [-2, 2], [-0.5, -3]])
+    review = review_of(method_for(problem), belief_of(problem, seen), State(SEED, 1, tuple(seen)))
+    assert bool(Probes(None).instead_of(seen[1].choice, review, review.belief, [], generator(SEED))) == is_early

@@ -14,7 +14,7 @@ from torch import Generator, Tensor
 from sbed.belief.surrogates import planes
 from sbed.belief.surrogates.fits import HOPELESS, NOW_AND_THEN, Fit, ranked, weigh
 from sbed.belief.surrogates.hyperparameters import UNDECLARED_NOISE
-from sbed.belief.surrogates.results import Results
+from sbed.belief.surrogates.results import FEW_INPUTS, Results
 from sbed.belief.surrogates.structure import UNLABELLED, Rule, Structure
 from sbed.numerics.sampling import FLOAT, uniform
 
@@ -23,7 +23,6 @@ UNEXPECTED = 3.0  # standard deviations by which a new result must differ to ren
 BRANCH_STEPS = 3  # of Newton's method; a structure that is kept gets more with the next result
 KEPT, KEPT_KINDS = 3, 3  # the best structures, and the best of other rules and sizes
 GUESSES, REFINED, ROUNDS = 3, 4, 2  # from planes; of the trials that are reassigned; and how often they are weighed
-FEW_INPUTS = 3
 OUTLIERS = 3  # results that may found a branch together
 TEMPERATURE = 2.0  # of a random reassignment, so that it leaves the present one
 

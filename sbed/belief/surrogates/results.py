@@ -16,6 +16,7 @@ from sbed.numerics.sampling import FLOAT
 from sbed.problem.types import SurrogatePrior
 
 SLOPE_ALLOWANCE = 2.0  # the prior variance of a slope, against that of a plane which would explain all of the spread
+FEW_INPUTS = 3  # in so few, results can close every gap
 MANY_INPUTS = 15  # in more, no kernel can learn curvature input by input
 
 

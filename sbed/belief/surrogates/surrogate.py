@@ -23,6 +23,8 @@ from sbed.numerics.linalg import normal_density
 
 SURE = 6.0  # standard deviations, beyond which it is settled what a result will show
 NO_GATE = -1
+# Leave-one-out errors, as a share of the results' spread, that are signs of several branches.
+ROUGH_ERROR, ROUGH_KERNEL_ERROR = 0.1, 0.04
 
 
 def fold(x: Tensor) -> tuple[Tensor, Callable[[Tensor], Tensor]]:
@@ -184,6 +186,20 @@ class Surrogate:
     @property
     def jumps(self) -> bool:
         return 2 * int((self.layout.gate != NO_GATE).sum()) > self.members
+
+    @cached_property
+    def is_rough(self) -> bool:
+        """Whether it has branches, or its results predict each other badly, which is a sign of them."""
+        if self.jumps or self.branches > 1:
+            return True
+        if self.is_flat or self.randomness:
+            return False
+        count, dimension = self.data.x.shape
+        # The starting points lie far out, where any surrogate has to extrapolate.
+        errors = (self.y - self.leave_one_out()[0]) * (self.data.bound == 0)
+        errors = errors[:, dimension + 2 if count > dimension + 4 else 0 :]
+        error = float((errors.square().mean(1) / self.y.var(1, correction=0)).median().sqrt())
+        return error > (ROUGH_KERNEL_ERROR if self.kinds.count("rbf") <= self.members // 4 else ROUGH_ERROR)
 
     def output(self, latent: Tensor) -> Tensor:
         return self.resolution.printed(self.outputs.output(latent))

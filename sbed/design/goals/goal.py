@@ -97,6 +97,12 @@ class Goal(ABC):
             return self.problem.design.pf_floor
         return MODE_THAT_MATTERS * max(mean, SMALLEST_PF)
 
+    def likely_end(self, pf: float) -> Status:
+        """How the run would end if this were the truth."""
+        if self.target is None:
+            return Status.CONVERGED
+        return Status.TARGET_MET if pf <= self.target else Status.TARGET_EXCEEDED
+
     def searched(self, belief: Belief, estimate: Estimate) -> Belief:
         """The belief over whose inputs the probes look for such a mode."""
         return belief

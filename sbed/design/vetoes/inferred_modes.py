@@ -32,10 +32,9 @@ def unvisited(view: NodeView, centres: Tensor, shares: Tensor) -> Tensor | None:
     g = view.limit_state(results)
     at_edge = ((along - distance).abs() < NEAR_ALONG) | (g[1:, None].abs() < NEAR_MARGIN * g[0].abs())
     beside = across < BESIDE * distance + SPARE
-    problem = view.belief.problem
-    if problem.limit_state.names != {view.node}:
+    if not view.is_whole_model:
         at_edge, beside = at_edge | (along > distance - INNER_SHORTFALL), across < BESIDE * distance + INNER_SPARE
-    elif view.is_rough:
+    elif view.surrogate.is_rough:
         beside = across < SPARE * max(space.rank - 1, 1) ** ROUGH_POWER
     if space.rank > MANY_INPUTS:  # failing points then lie far from their own middle, so any at the boundary will do
         beside = beside | at_edge

@@ -15,7 +15,6 @@ from sbed.belief.input_space import InputSpace
 from sbed.estimate.probability import reliability_index
 from sbed.numerics.sampling import directions, even_uniform, generator, normal, uniform
 
-FEW_INPUTS = 3  # in so few, probes can close every gap; in more they rely on what checks are usually like
 ISLANDS, SADDLES = 0.25, 0.26  # their shares
 ISLAND_RADII = (0.8, 2.8)
 NARROWING = (1.9, 0.55)  # curvature = (this · uniform - that)², so that 3 in 10 are planes and a few very narrow

@@ -22,11 +22,10 @@ MOST_MARGIN = 3.0  # a larger relative margin is no further evidence
 NEAR_CASE = 0.7  # spreads of a constant within which a result serves a case: about a sixth of a range
 OUT_OF_REACH = 8.0  # standard deviations from a design's middle
 FAILING_POINTS, SMALLEST_CLUSTER, NO_FAILURE = 512, 0.02, 1e-15
+MEAN_SHIFTS, BANDWIDTH = 4, 1.2  # towards the peaks of the failing points' density; modes 4 apart stay apart
 # Laws of maxima are chosen for loads and laws of minima for strengths, and a lognormal input is more often a strength.
 UPWARD = dict.fromkeys(("gumbel", "frechet", "gev", "generalized_pareto", "rayleigh", "exponential"), 0.9)
 UPWARD |= {"gumbel_min": 0.1, "weibull": 0.3, "lognormal": 0.25}
-# Leave-one-out errors, as a share of the results' spread, that are signs of several branches.
-ROUGH_ERROR, ROUGH_KERNEL_ERROR = 0.1, 0.04
 
 
 @dataclass(frozen=True)
@@ -38,6 +37,11 @@ class NodeView:
     @property
     def surrogate(self) -> Surrogate:
         return self.belief.surrogates[self.node]
+
+    @property
+    def is_whole_model(self) -> bool:
+        """Whether the limit state rests on this node alone."""
+        return self.belief.problem.limit_state.names == {self.node}
 
     @cached_property
     def space(self) -> InputSpace:
@@ -55,21 +59,6 @@ class NodeView:
         own, of_all = self.space, self.belief.spaces[self.node]
         apart = torch.where(own.varies, own.scores(x) / OUT_OF_REACH, (x - own.centre) / of_all.spread / NEAR_CASE)
         return apart.abs().amax(1) < 1
-
-    @cached_property
-    def is_rough(self) -> bool:
-        """Whether it has branches, or its results predict each other badly, which is a sign of them."""
-        surrogate = self.surrogate
-        if surrogate.jumps or surrogate.branches > 1:
-            return True
-        if surrogate.is_flat or surrogate.randomness:
-            return False
-        count, dimension = surrogate.data.x.shape
-        # The starting points lie far out, where any surrogate has to extrapolate.
-        errors = (surrogate.y - surrogate.leave_one_out()[0]) * (surrogate.data.bound == 0)
-        errors = errors[:, dimension + 2 if count > dimension + 4 else 0 :]
-        error = float((errors.square().mean(1) / surrogate.y.var(1, correction=0)).median().sqrt())
-        return error > (ROUGH_KERNEL_ERROR if surrogate.kinds.count("rbf") <= surrogate.members // 4 else ROUGH_ERROR)
 
     def placed(self, t: Tensor) -> tuple[Tensor, Tensor]:
         """Coordinates (C, r) as the decision's inputs, where those of other nodes stay in the middle, and as the
@@ -113,6 +102,14 @@ class NodeView:
         shown, level = outputs.latent(surrogate.output(latent[:, 1:])), outputs.latent(x.new_tensor(surrogate.level))
         return median_along((shown - level) / (latent[:, :1] - level), 0).nan_to_num(0.0).clamp_max(MOST_MARGIN)
 
+    @property
+    def middle_is_flat(self) -> bool:
+        """Whether the typical structure gives a plateau's value, so that results show nothing of most margins."""
+        resolution = self.surrogate.resolution
+        if not resolution.has_plateau:
+            return False
+        return not resolution.floor < float(self.surrogate.value(self.space.centre[None]).median()) < resolution.ceiling
+
     @cached_property
     def _middle_is_safe(self) -> bool:
         return bool(self.limit_state(self.space.centre[None])[0] > 0)
@@ -142,7 +139,11 @@ class NodeView:
         belongs = torch.nn.functional.one_hot(estimate.mixture.log_ratios(estimate.sample.u[row]).argmax(1)).to(FLOAT)
         belongs = belongs[:, belongs.mean(0) > SMALLEST_CLUSTER]
         share = mass.sum() / (at.chance @ estimate.sample.w).sum()
-        return belongs.T @ t / belongs.sum(0)[:, None], share * belongs.mean(0)
+        centres = belongs.T @ t / belongs.sum(0)[:, None]
+        # Where other quantities move the boundary, a mode is a broad cloud here, and the clusters are only its parts.
+        for _ in range(0 if self.is_whole_model else MEAN_SHIFTS):
+            centres = (torch.cdist(centres, t).square() / (-2 * BANDWIDTH**2)).softmax(1) @ t
+        return centres, share * belongs.mean(0)
 
 
 def node_views(belief: Belief, among: Container[str]) -> Iterator[NodeView]:

@@ -2,61 +2,52 @@
 
 A surrogate that has met one smooth branch of a limit state is sure of it everywhere. So before a stop, hypotheses
 are set against it: each says that another branch takes over in some direction and fails with a probability that
-would matter. A result refutes those that would have given a lower margin there, and the next probe is the place that
-can refute the most. All this happens in a node's own normal coordinates, so it serves any node of a graph.
+would matter. A result refutes those that would have given a lower margin there. This module says whether a probe is
+due, and `probe_places` where it goes.
 """
 
 from dataclasses import dataclass
 from statistics import fmean
-from typing import NamedTuple
 
 import torch
 from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
-from sbed.design.candidates import cheapest_decision, choice_at, costs, workable
+from sbed.belief.surrogates.results import FEW_INPUTS
+from sbed.design.candidates import cheapest_decision, choice_at, costs
 from sbed.design.goals.goal import MODE_THAT_MATTERS, SMALLEST_PF
 from sbed.design.progress import Progress
 from sbed.design.review import Review
-from sbed.design.vetoes.inferred_modes import OVERSHOOT, unvisited
-from sbed.design.vetoes.missed_modes import FEW_INPUTS, LIKELIEST, MissedModes
-from sbed.design.vetoes.node_view import MOST_MARGIN, NodeView
+from sbed.design.vetoes.inferred_modes import unvisited
+from sbed.design.vetoes.node_view import NodeView
+from sbed.design.vetoes.probe_places import MOST_INPUTS, ProbeEffort, most_refuting, off_plateau
 from sbed.design.vetoes.repeatability import close_repeat
 from sbed.estimate.estimate import Estimate
-from sbed.estimate.probability import reliability_index
 from sbed.estimate.sensitivity import Sensitivity
 from sbed.numerics.linalg import TINY
-from sbed.numerics.sampling import FLOAT, directions, normal, resample, uniform
+from sbed.numerics.sampling import FLOAT
 from sbed.problem.graph import ancestors
 from sbed.problem.records import Choice, Purpose
+
+# Signs of several branches call for a search of every gap. In many inputs the probes can only be a sample.
+SMOOTH_FEW = ProbeEffort(2048, 0.008, 9, narrowing=1.5)
+ROUGH_FEW = ProbeEffort(4096, 0.007, 5, 4, narrowing=4.5)
+SMOOTH_MANY = ProbeEffort(2048, 0.025, 4, 0.5, least=4)
+ROUGH_MANY = ProbeEffort(4096, 0.006, 4, 1.5, least=2)
+# A probe that lands on a plateau refutes only what would have risen off it, so it takes many more.
+PLATEAU_MANY = ProbeEffort(16384, 0.001, 4, 2.5, checks=0.97, slack=0.12, least=2)
+FLAT_PROBES = 2  # while all results are equal: this many for each input, and for two more
+LEAST_EFFECT = 0.3  # that a node is credited with, since what it hides may be larger than what it shows
+FAR_OUT, APART = 2.5, 0.2  # modes this far out, with a cosine below this, are on different branches
 
 # Parameters hold a stop back without moving a node's inputs if they have this many times the variance of those that
 # move them, and this share of all.
 OUTWEIGHS, HOLDS_BACK = 3.0, 0.25
-
-
-class Places(NamedTuple):
-    t: Tensor  # (C, r)
-    options: Tensor  # (C, d) as the decision's inputs
-    margin: Tensor  # (C,)
-    worth: Tensor  # (C,) the share of all hypotheses that a result there can refute
-
-
-@dataclass(frozen=True)
-class ProbeEffort:
-    """How hard the probes look."""
-
-    hypotheses: int
-    worth: float  # the share of them that a probe of ordinary price must be able to refute
-    most: float  # probes,
-    per_input: float = 0.0  # and this many more for each input
-    narrowing: float = 0.0  # in few inputs a gap holds a share that falls as this power of the inputs after the first
-    checks: float = 0.8  # in many inputs, the share of the hypotheses that are like an engineer's check
-    slack: float = 0.0  # of relative margin, by which a check that is not quite a plane may pass under a result
-    least: int = 0  # probes; in many inputs nothing else has tested the surrogate far from its results
-
-    def worth_in(self, rank: int) -> float:
-        return self.worth / max(rank - 1, 1) ** self.narrowing
+# In few inputs the first probes come early, if they are worth this many times the least, and the budget has room for
+# this many times their number. Outside this range of pf, a rough estimate is no guide to how far out they belong.
+EARLY_WORTH, EARLY_ROOM, EARLY_PF = 2.0, 5, (1e-9, 0.02)
+EARLY_PROBES = 3  # for each input
+EARLY_FAILURES = 2  # once more results fail, failure lies all round, and far probes refute little
 
 
 @dataclass(frozen=True)
@@ -64,89 +55,74 @@ class Probes:
     """Runs the solver where a result would refute the most hypotheses of a missed failure mode."""
 
     most: int | None
-    # Signs of several branches call for a search of every gap. In many inputs the probes can only be a sample.
-    smooth_few: ProbeEffort = ProbeEffort(2048, 0.008, 8, narrowing=1.5)
-    rough_few: ProbeEffort = ProbeEffort(4096, 0.007, 4, 4, narrowing=4.5)
-    smooth_many: ProbeEffort = ProbeEffort(2048, 0.025, 4, 0.5, least=4)
-    rough_many: ProbeEffort = ProbeEffort(4096, 0.006, 4, 1.5, least=2)
-    # A probe that lands on a plateau refutes only what would have risen off it, so it takes many more.
-    plateau_many: ProbeEffort = ProbeEffort(16384, 0.001, 4, 2.5, checks=0.97, slack=0.12, least=2)
-    least_effect: float = 0.3  # that a node is credited with, since what it hides may be larger than what it shows
-    most_inputs: int = 12  # that count towards the number of probes and their reach
-    scored: int = 2048  # of the surviving hypotheses
-    places: int = 128
-    beyond: float = 1.5  # standard deviations past the hypotheses' boundaries at which a far probe lies,
-    further: float = 0.45  # and this many more for each input after the second, with no input beyond the first reach
-    past_tip: float = 0.1
-    # In many inputs the best places are moved towards the hypotheses that they only just miss, in a few rounds.
-    improvements: int = 3
-    improved: int = 12
-    trials: int = 5
-    jitter: float = 0.5
-    lead: float = 0.15  # relative margin below the known modes' planes, from which a result may lie on another branch
-    apart: tuple[float, float] = (2.5, 0.2)  # modes this far out, with a cosine below this, are on different branches
-    flat_reach: tuple[float, float] = (1.0, 1.7)  # times the far reach, from the first probe of a plateau to the last
-    flat_probes: int = 2  # for each input, and two more
 
     def acquire(self, belief: Belief, estimate: Estimate, progress: Progress, size: float | None) -> list[Choice]:
         """The probes that are due. `size` is the probability of a missed mode that would matter, if any could."""
         belief, choices, rng = belief.fantasize(progress.pending), list[Choice](), progress.rng("probe")
         for name in filter(belief.sources.__contains__, belief.surrogates):  # others serve the evidence alone
-            while len(choices) < max(progress.slots, 1):
-                if not (choice := self._next(belief, estimate, progress, choices, name, size, rng)):
+            while len(choices) < max(progress.slots, 1) and (view := self._view(belief, name)):
+                if (x := self._next(view, estimate, progress, _probed(view, progress, choices), size, rng)) is None:
                     break
-                belief = belief.fantasize([choice])
-                choices.append(choice)
+                choices.append(choice_at(view.decision, x, Purpose.PROBE))
+                belief = belief.fantasize(choices[-1:])
         return choices
 
     def instead_of(
         self, best: Choice, review: Review, belief: Belief, chosen: list[Choice], rng: Generator
     ) -> Choice | None:
-        """Where parameters hold the stop back, the probes that it will need can do the surrogate's learning too."""
-        problem, estimate, progress = belief.problem, review.for_choice.estimate, review.progress
-        # Where the run will end is not known yet, so they look for as small a mode as may come to matter.
-        size = MODE_THAT_MATTERS * (review.goal.target or max(estimate.draws.quantity.interval[0], SMALLEST_PF))
-        for name in problem.decisions[best.decision].evaluate:
-            if name in belief.surrogates and is_worth_probing_early(belief, estimate.sensitivity, name):
-                probe = self._next(belief, estimate, progress, chosen, name, size, rng)
-                if probe and probe.decision == best.decision:
-                    return probe
+        """A probe that the stop will need anyway, where it can do the surrogate's learning too."""
+        estimate, progress = review.for_choice.estimate, review.progress
+        for name in filter(belief.surrogates.__contains__, belief.problem.decisions[best.decision].evaluate):
+            if not (view := self._view(belief, name)) or view.decision.name != best.decision:
+                continue
+            if parameters_hold_back(belief, estimate.sensitivity, name):
+                # Where the run will end is not known yet, so they look for as small a mode as may come to matter.
+                size = MODE_THAT_MATTERS * (review.goal.target or max(estimate.draws.quantity.interval[0], SMALLEST_PF))
+                x = self._next(view, estimate, progress, _probed(view, progress, chosen), size, rng)
+            else:
+                x = self._early(view, review, _probed(view, progress, chosen), rng)
+            if x is not None:
+                return choice_at(view.decision, x, Purpose.PROBE)
         return None
 
-    def _next(
-        self,
-        belief: Belief,
-        estimate: Estimate,
-        progress: Progress,
-        chosen: list[Choice],
-        node: str,
-        size: float | None,
-        rng: Generator,
-    ) -> Choice | None:
-        """None once a probe would add little. `size` is that of a missed mode to look for, if any could matter."""
+    def _view(self, belief: Belief, node: str) -> NodeView | None:
         decision = None if self.most == 0 else cheapest_decision(belief, node, exact_first=True)
-        if decision is None or not (view := NodeView(belief, node, decision)).space.rank:
+        return view if decision and (view := NodeView(belief, node, decision)).space.rank else None
+
+    def _early(self, view: NodeView, review: Review, done: int, rng: Generator) -> Tensor | None:
+        """In few inputs the probes surround the middle, which shows a response's shape better than its boundary."""
+        problem, estimate, rank = review.problem, review.estimate, view.space.rank
+        most = min(EARLY_PROBES * rank, self.most or ROUGH_FEW.most_in(rank))
+        is_plain = view.is_whole_model and not (problem.parameters or estimate.cases.columns)
+        if not is_plain or rank > FEW_INPUTS or done >= most or problem.stop.max_experiments < EARLY_ROOM * most:
             return None
-        done, rank = _probed(view, progress, chosen), view.space.rank
+        pf = float(estimate.draws.quantity.central.median())
+        size = review.goal.missed_mode(min(pf, EARLY_PF[1]), review.goal.likely_end(pf))
+        if not size or pf < EARLY_PF[0] or (view.limit_state(view.surrogate.x)[1:] <= 0).sum() > EARLY_FAILURES:
+            return None
+        modes = view.modes(estimate, rng)[0]
+        x, refutable = most_refuting(view, modes, size, SMOOTH_FEW, rng)
+        worth = EARLY_WORTH * SMOOTH_FEW.worth_in(rank)
+        return x if self._value(view, modes, review.progress) * refutable > worth else None
+
+    def _next(
+        self, view: NodeView, estimate: Estimate, progress: Progress, done: int, size: float | None, rng: Generator
+    ) -> Tensor | None:
+        """None once a probe would add little. `size` is that of a missed mode to look for, if any could matter."""
+        rank = view.space.rank
         if view.surrogate.is_flat and len(view.surrogate.data.y) > 1:
-            x = None if size is None else self._off_plateau(view, size, done, rng)
-            return None if x is None else choice_at(decision, x, Purpose.PROBE)
+            most = self.most or FLAT_PROBES * (min(rank, MOST_INPUTS) + 2)
+            return off_plateau(view, size, done / most, rng) if size is not None and done < most else None
         centres, shares = view.modes(estimate, rng)
-        rough = view.is_rough or (rank > 2 and self._lie_apart(centres))
-        many = (self.smooth_many, self.rough_many) if rank > FEW_INPUTS else (self.smooth_few, self.rough_few)
-        search = many[rough or decision.on_failure == "unsafe"]
-        if rank > FEW_INPUTS and view.surrogate.resolution.has_plateau:
-            search = self.plateau_many
-        most = self.most or int(search.most + search.per_input * min(rank, self.most_inputs))
+        effort = _effort(view, centres)
+        most = self.most or effort.most_in(rank)
         # A mode that is only inferred gets its visit also when the search for others is over.
         x = unvisited(view, centres, shares) if done < 2 * most else None
         value = 1.0 if self.most else self._value(view, centres, progress)
         if x is None and size is not None and done < value * most:
-            x, refutable = self._most_refuting(view, centres, size, search, rng)
-            x = x if done < search.least or value * refutable > search.worth_in(rank) else None
-        if x is None and size is not None:
-            x = close_repeat(view, estimate, rng)
-        return None if x is None else choice_at(decision, x, Purpose.PROBE)
+            x, refutable = most_refuting(view, centres, size, effort, rng)
+            x = x if done < effort.least or value * refutable > effort.worth_in(rank) else None
+        return close_repeat(view, estimate, rng) if x is None and size is not None else x
 
     def _value(self, view: NodeView, modes: Tensor, progress: Progress) -> float:
         """Of a probe of this node, against one of a solver that is the whole model; at most one.
@@ -154,102 +130,24 @@ class Probes:
         It is less for a node with few of the variables, for one that moves g little, and for a dear decision.
         A collapse is a failure whatever the node's part in g.
         """
-        problem, g = view.belief.problem, view.limit_state(view.space.inputs(modes))
-        moved = float((g[1:] - g[0]).abs().max() / g[0].abs().clamp_min(TINY)) if len(modes) else 1.0
-        is_all = problem.limit_state.names == {view.node} or view.decision.on_failure == "unsafe"
-        effect = 1.0 if is_all else min(max(moved, self.least_effect), 1.0)
-        random = sum(variable.law.family != "constant" for variable in problem.variables.values())
-        size = 1.0 if is_all else view.space.rank / max(random, 1)
+        problem, share = view.belief.problem, 1.0
+        if not view.is_whole_model and view.decision.on_failure != "unsafe":
+            g = view.limit_state(view.space.inputs(modes))
+            moved = float((g[1:] - g[0]).abs().max() / g[0].abs().clamp_min(TINY)) if len(modes) else 1.0
+            random = sum(variable.law.family != "constant" for variable in problem.variables.values())
+            share = min(max(moved, LEAST_EFFECT), 1.0) * min(view.space.rank / max(random, 1), 1.0)
         usual = fmean(seen.cost for seen in progress.observations) if progress.observations else 0.0
-        price = float(costs(view.belief, view.decision, view.placed(modes.new_zeros(1, view.space.rank))[0]))
-        return effect * min(size, 1.0) / max(price / usual if usual else 1.0, 1.0)
-
-    def _lie_apart(self, modes: Tensor) -> bool:
-        unit = torch.nn.functional.normalize(modes[modes.norm(dim=1) > self.apart[0]])
-        return bool((unit @ unit.T < self.apart[1]).any())
-
-    def _reach(self, size: float, rank: int) -> tuple[float, float]:
-        """Of one input, and of all together."""
-        reach = float(reliability_index(torch.tensor(min(size, LIKELIEST), dtype=FLOAT))) + self.beyond
-        return reach, reach + self.further * min(max(rank - 2, 0), self.most_inputs)
-
-    def _off_plateau(self, view: NodeView, size: float, done: int, rng: Generator) -> Tensor | None:
-        """While all results are the same: ever further out, in the direction least like those tried."""
-        rank = view.space.rank
-        if done >= (most := self.most or self.flat_probes * (min(rank, self.most_inputs) + 2)):
-            return None
-        reach, radius = self._reach(size, rank)
-        radius *= self.flat_reach[0] + (self.flat_reach[1] - self.flat_reach[0]) * done / most
-        options, own = view.placed((directions(rng, self.places, rank) * radius).clamp(-reach, reach))
-        gaps = torch.cdist(view.space.coordinates(own), view.space.coordinates(view.surrogate.x)).amin(1)
-        gaps = gaps * workable(view.belief, view.decision, options)
-        return options[gaps.argmax()] if gaps.max() > self.past_tip else None
-
-    def _most_refuting(
-        self, view: NodeView, modes: Tensor, size: float, search: ProbeEffort, rng: Generator
-    ) -> tuple[Tensor | None, float]:
-        """The place, and the share of all hypotheses that it can refute."""
-        space, rank = view.space, view.space.rank
-        hypotheses, weight = self._surviving(view, modes, size, search, rng)
-        if not weight.sum() > 0:
-            return None, 0.0
-
-        def judged(t: Tensor) -> Places:
-            options, own = view.placed(t)
-            t, margin = space.coordinates(own), view.margin(own)
-            refutes = hypotheses.refuted_weight(t, margin, weight)
-            return Places(t, options, margin, _works(view, options) * refutes / search.hypotheses)
-
-        # Far out a probe tests many hypotheses at once; at a tip it tests how near a mode seen from afar comes.
-        reach, radius = self._reach(size, rank)
-        suspected = hypotheses.take(resample(rng, weight, self.places // 2))
-        tips = suspected.direction * (suspected.distance[:, None] + self.past_tip)
-        far = torch.cat([directions(rng, self.places, rank) * radius, suspected.direction * reach])
-        places = judged(torch.cat([far, tips]).clamp(-reach, reach))
-        for _ in range(self.improvements * (rank > FEW_INPUTS)):
-            best = places.worth.topk(self.improved).indices
-            pull = hypotheses.pull(places.t[best], places.margin[best], weight).repeat(self.trials, 1)
-            moved = places.t[best].repeat(self.trials, 1) + radius * uniform(rng, len(pull), 1) * pull
-            moved = torch.nn.functional.normalize(moved + self.jitter * normal(rng, *moved.shape)) * radius
-            places = Places(*map(torch.cat, zip(places, judged(moved.clamp(-reach, reach)), strict=True)))
-        return places.options[places.worth.argmax()], float(places.worth.max())
-
-    def _surviving(
-        self, view: NodeView, modes: Tensor, size: float, search: ProbeEffort, rng: Generator
-    ) -> tuple[MissedModes, Tensor]:
-        space, results = view.space, view.surrogate.x
-        sides = view.sides(modes) if space.rank > FEW_INPUTS else None
-        prior = MissedModes.of(
-            size, space, sides, view.decision.on_failure == "unsafe", search.hypotheses, search.checks
-        )
-        t, margin, bears = space.coordinates(results), view.margin(results), view.bears_on(results)
-        # Where the surrogate has branches, it already follows the results that lie on others.
-        leads = self._leads(t, margin, modes) & (space.rank <= FEW_INPUTS or view.surrogate.branches == 1)
-        if search.slack:
-            is_bound = torch.nn.functional.pad(view.surrogate.data.bound != 0, (0, len(t) - len(view.surrogate.data.y)))
-            margin = torch.where(is_bound | (margin < 0), margin, (margin - search.slack).clamp_min(0.0))
-        leads = leads & (space.rank <= FEW_INPUTS or view.is_rough)
-        hypotheses, weight = prior.surviving(t[bears], margin[bears], leads[bears])
-        if len(weight) > self.scored:
-            chosen = resample(rng, weight, self.scored)
-            hypotheses, weight = hypotheses.take(chosen), (weight.sum() / self.scored).expand(self.scored)
-        if not len(weight):
-            return hypotheses, weight
-        options, own = view.placed(hypotheses.direction * (hypotheses.distance[:, None] + self.past_tip))
-        stands = (view.limit_state(own)[1:] > 0) * _works(view, options)  # where it fails already, a mode adds nothing
-        return hypotheses, weight * stands
-
-    def _leads(self, t: Tensor, margin: Tensor, modes: Tensor) -> Tensor:
-        """The results well below the planes of the known modes: each may lie on a branch that fails elsewhere."""
-        distance = modes.norm(dim=1).clamp_min(1.0)
-        planes = (1 - t @ modes.T / (distance * (distance - OVERSHOOT))).clamp_max(MOST_MARGIN)
-        return margin < (planes.amin(1) if len(modes) else 1.0) - self.lead
+        middle = view.placed(torch.zeros(1, view.space.rank, dtype=FLOAT))[0]
+        return share / max(float(costs(view.belief, view.decision, middle)) / usual if usual else 1.0, 1.0)
 
 
-def _works(view: NodeView, x: Tensor) -> Tensor:
-    """The chance that an experiment at the decision's inputs x gives a result."""
-    classifier = view.belief.classifiers.get(view.decision.name)
-    return workable(view.belief, view.decision, x) * (1.0 if classifier is None else 1 - classifier.chance(x))
+def _effort(view: NodeView, modes: Tensor) -> ProbeEffort:
+    rank, unit = view.space.rank, torch.nn.functional.normalize(modes[modes.norm(dim=1) > FAR_OUT])
+    lie_apart = rank > 2 and bool((unit @ unit.T < APART).any())
+    is_rough = view.surrogate.is_rough or lie_apart or view.decision.on_failure == "unsafe"
+    if rank <= FEW_INPUTS:
+        return ROUGH_FEW if is_rough else SMOOTH_FEW
+    return PLATEAU_MANY if view.middle_is_flat else ROUGH_MANY if is_rough else SMOOTH_MANY
 
 
 def _probed(view: NodeView, progress: Progress, chosen: list[Choice]) -> int:
@@ -262,7 +160,7 @@ def _probed(view: NodeView, progress: Progress, chosen: list[Choice]) -> int:
     return int(view.bears_on(x).sum())
 
 
-def is_worth_probing_early(belief: Belief, sensitivity: Sensitivity, node: str) -> bool:
+def parameters_hold_back(belief: Belief, sensitivity: Sensitivity, node: str) -> bool:
     """Whether measurements are still to come that will not move the node's inputs, and so not outdate a probe."""
     problem = belief.problem
     upstream = ancestors(problem, problem.nodes[node].inputs)

@@ -5,9 +5,10 @@ from torch import Generator, Tensor
 
 from sbed.belief.belief import Belief
 from sbed.belief.failure_classifier import NEARBY, FailureClassifier
-from sbed.design.candidates import choice_at, feasible_for
+from sbed.design.candidates import choice_at, costs, feasible_for, node_inputs
+from sbed.design.vetoes.node_view import NodeView, node_views
 from sbed.estimate.estimate import Estimate
-from sbed.numerics.sampling import normal, resample
+from sbed.numerics.sampling import FLOAT, normal, resample
 from sbed.problem.records import Choice, Purpose
 
 REACHES = (torch.arange(256) + 0.5) / 256
@@ -17,6 +18,7 @@ MOST_FAILURES = 3  # for each input, and two more
 CANDIDATES = 128
 APART = 0.5  # standard deviations from earlier failures, up to which further is better
 SECOND_LOOK = 0.1  # standard deviations beyond a lone failure
+FAR_BEYOND = 5.5  # standard deviations from the middle: what fails only further out has a chance below 1e-7
 
 
 def mapping_choice(belief: Belief, estimate: Estimate, rng: Generator) -> Choice | None:
@@ -55,6 +57,28 @@ def mapping_choice(belief: Belief, estimate: Estimate, rng: Generator) -> Choice
         if not classifier.tried(place[None])[0]:
             return choice_at(decision, place, Purpose.DESIGN)
     return None
+
+
+def beyond_disbelief(belief: Belief) -> Choice | None:
+    """A run well beyond results that seem to stop short of failure. A sound response that only levels off fails there.
+
+    Without it the doubt would stand for good, since no other experiment goes where results are not believed.
+    """
+    for doubted in (each for each in belief.disbeliefs if each.code == "broken_trend"):
+        for view in node_views(belief, [doubted.node]):
+            t = view.space.coordinates(torch.tensor([row.inputs for row in doubted.rows], dtype=FLOAT))
+            direction = torch.nn.functional.normalize(t.sum(0, keepdim=True))
+            options, own = view.placed(FAR_BEYOND * direction)
+            depth = view.space.coordinates(own) @ direction.T
+            tried = view.space.coordinates(torch.cat([view.surrogate.x, _failed_places(view)]))
+            if depth > (torch.cat([t, tried]) @ direction.T).max() + 1 and costs(belief, view.decision, options) > 0:
+                return choice_at(view.decision, options[0], Purpose.PROBE)
+    return None
+
+
+def _failed_places(view: NodeView) -> Tensor:
+    classifier = view.belief.classifiers.get(view.decision.name)
+    return node_inputs(view.belief, view.decision, view.node, classifier.failed) if classifier else view.surrogate.x[:0]
 
 
 def _beside(classifier: FailureClassifier, failure: Tensor, rng: Generator) -> Tensor:

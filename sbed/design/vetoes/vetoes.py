@@ -15,7 +15,7 @@ from sbed.design.review import Review
 from sbed.design.vetoes.cheaper_designs import paying_test, rival_runs
 from sbed.design.vetoes.members import unvisited_edge, unvisited_leader
 from sbed.design.vetoes.probes import Probes
-from sbed.design.vetoes.solver_failures import mapping_choice
+from sbed.design.vetoes.solver_failures import beyond_disbelief, mapping_choice
 from sbed.design.vetoes.visits import unvisited_case, unvisited_site, unvisited_tail
 from sbed.estimate.estimate import Estimate, SamplerStart
 from sbed.problem.expressions.expression import Expression
@@ -50,7 +50,7 @@ class BrokenRegion(Veto):
     def experiments(self, review: Review, heading: Status | None) -> list[Choice]:
         if not review.belief.classifiers or review.progress.pending:
             return []
-        choice = mapping_choice(*review.for_vetoes, review.progress.rng("mapping"))
+        choice = beyond_disbelief(review.belief) or mapping_choice(*review.for_vetoes, review.progress.rng("mapping"))
         return [choice] if choice else []
 
 
