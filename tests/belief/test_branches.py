@@ -152,19 +152,17 @@ def test_the_information_in_a_bound_matches_quadrature(z):
     assert float(sign_information(tensor(z))) == pytest.approx(means.var(), abs=1e-3)
 
 
-def test_the_edge_of_a_collapse_is_as_uncertain_as_rejection_sampling_says():
-    """Results lie close to the edge on both sides, as the acquisition puts them."""
-    rng, names = np.random.default_rng(SEED), "abcd"
-    points = np.vstack([np.zeros(4), rng.normal(size=(14, 4))])
-    points[1:, 0] = 3 + 0.5 * np.resize([1, -1], 14)
-    problem = problem_of(black_box("9 - b + 0 * sqrt(3 - a) * c * d", names, decision={"on_failure": "unsafe"}))
-    edge = belief_of(problem, evaluated(problem, "solve", points)).collapses["solve"]
-    places, (y, _, pinned, bound) = tensor([3, 0, 0, 0] + 1.5 * rng.normal(size=(12, 4))), edge.processes.targets
-    ours = Paths(edge, places, 512, edge.members, generator(SEED))(places)[:, 0].numpy()
-
-    features = edge.processes.inputs(torch.cat([edge.data.x, places])[None])
-    prior, pin = edge.processes.kernel.forward(features, features)[0].numpy(), int(pinned[0].byte().argmax())
-    draws = rng.multivariate_normal(np.zeros(len(prior)), prior, 600_000, method="eigh")
-    draws += np.outer(float(y[0, pin]) - draws[:, pin], prior[pin] / prior[pin, pin])
-    exact = draws[(bound[0].numpy() * draws[:, : len(points)] <= 0).all(1), len(points) :]
-    assert len(exact) > 30 and np.median(ours.std(0) / exact.std(0)) == pytest.approx(1, abs=0.22)
+def test_the_edge_of_a_collapse_is_as_uncertain_as_the_planes_that_fit_its_results():
+    """Those planes, w·x = 1, are drawn exactly by hit-and-run."""
+    rng = np.random.default_rng(SEED)
+    points, sides = rng.normal(size=(40, 6)), np.resize([1, -1], 40)
+    points[:, 0] = 3 + sides * rng.uniform(0.1, 0.6, 40)
+    spec = black_box("9 - b + 0 * sqrt(3 - a) * c * d * f * h", "abcdfh", decision={"on_failure": "unsafe"})
+    problem = problem_of(spec)
+    edge = belief_of(problem, evaluated(problem, "solve", [np.zeros(6), *points])).collapses["solve"]
+    planes = [np.eye(6)[0] / 3]
+    for way in rng.normal(size=(20_000, 6)):
+        steps, rises = (1 - points @ planes[-1]) / (points @ way), sides * (points @ way) > 0
+        planes.append(planes[-1] + way * rng.uniform(steps[rises].max(), steps[~rises].min()))
+    ours = Paths(edge, tensor(points), 128, edge.members, generator(SEED))(tensor(points)).std(0).amin(0)
+    assert np.median(ours.numpy() / (planes @ points.T).std(0)) == pytest.approx(1, abs=0.25)
