@@ -11,7 +11,7 @@ from sbed.belief.belief import Belief
 from sbed.belief.dataset import node_rows
 from sbed.belief.input_quantiles import input_space_of
 from sbed.belief.input_space import InputSpace
-from sbed.design.budget import cost_of
+from sbed.design.budget import affordable, cost_of
 from sbed.design.candidates import bounds_of, cheapest_decision, choice_at, feasible_for, workable
 from sbed.design.progress import Progress
 from sbed.numerics.sampling import FLOAT, directions, generator, latin_hypercube, normal
@@ -70,8 +70,10 @@ class InitialDesign(ABC):
         start = self._fill(belief, progress, wanted)
         if not start or progress.observations or not self.measures_first:
             return start
-        is_measuring = any(belief.problem.decisions[choice.decision].measure for choice in progress.pending)
-        return [] if is_measuring else (not progress.pending and _measurements_first(belief, start)) or start
+        if progress.pending:
+            return [] if any(belief.problem.decisions[one.decision].measure for one in progress.pending) else start
+        both = [*(first := _measurements_first(belief, start)), *start]
+        return first if first and len(affordable(belief.problem, progress, both)) == len(both) else start
 
     def acquire_to_stop(self, belief: Belief, progress: Progress) -> list[Choice]:
         """More of the same design, for nodes with too few results to stop on."""

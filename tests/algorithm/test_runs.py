@@ -194,5 +194,7 @@ def test_a_cheap_sharp_measurement_of_a_solvers_input_comes_before_the_start(gau
     assert [choice.decision for choice in first] == (["gauge"] if comes_first else ["solve"] * 5)
     if comes_first:
         assert not analysis.iterate(State(SEED, 1, pending=first)).choices
+        tight = Analysis(problem_of(spec | {"stop": {"max_experiments": 5}}))
+        assert [choice.decision for choice in tight.iterate(State(SEED, 0)).choices] == ["solve"] * 5
         start = analysis.iterate(State(SEED, 1, (observe(problem, first[0]),))).choices
         assert [choice.inputs["a"] for choice in start] == pytest.approx([2] * 5, abs=0.25)

@@ -166,3 +166,11 @@ def test_the_edge_of_a_collapse_is_as_uncertain_as_the_planes_that_fit_its_resul
         planes.append(planes[-1] + way * rng.uniform(steps[rises].max(), steps[~rises].min()))
     ours = Paths(edge, tensor(points), 128, edge.members, generator(SEED))(tensor(points)).std(0).amin(0)
     assert np.median(ours.numpy() / (planes @ points.T).std(0)) == pytest.approx(1, abs=0.25)
+
+
+def test_a_jump_that_is_small_beside_the_spread_is_found_among_few_results():
+    problem = problem_of(black_box("3.5 - 0.9*x - 0.4*y - 0.3 * (x - y > 1)", "xy"))
+    points = np.random.default_rng(SEED).uniform(-4, 4, size=(15, 2))
+    points[:5, 0] = points[:5, 1] + np.linspace(1.5, 4, 5)  # so that both pieces have their share
+    points[5:10, 0] = points[5:10, 1] - np.linspace(0, 4, 5)
+    assert belief_of(problem, evaluated(problem, "solve", points)).surrogates["g"].jumps

@@ -1,5 +1,7 @@
 """Where the probes look for a mode that the surrogate has missed, and when they end."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from beliefs import SEED, belief_of, black_box, estimate_of, evaluated, normals, observe, problem_of
@@ -100,3 +102,14 @@ def test_in_few_inputs_probes_come_first_if_the_answer_will_need_them(stop, is_e
     seen = evaluated(problem, "solve", [[0, 0], [2.5, 1], [-2, 2], [-0.5, -3]])
     review = review_of(method_for(problem), belief_of(problem, seen), State(SEED, 1, tuple(seen)))
     assert bool(Probes(None).instead_of(seen[1].choice, review, review.belief, [], generator(SEED))) == is_early
+
+
+def test_visits_to_the_known_mode_do_not_use_up_the_search():
+    problem = problem_of(black_box("3 - x", "xy"))
+    visits = evaluated(problem, "solve", [[3, y] for y in np.linspace(-2, 2, 10)])
+    seen = evaluated(problem, "solve", ONE_SIDE) + [
+        replace(o, choice=replace(o.choice, purpose="probe")) for o in visits
+    ]
+    belief = belief_of(problem, seen)
+    due = Probes(None).acquire(belief, estimate_of(belief), Progress(SEED, 0, tuple(seen), slots=8), PF / 2)
+    assert min(choice.inputs["x"] for choice in due) < -2

@@ -14,7 +14,7 @@ from torch import Generator, Tensor
 from sbed.belief.surrogates import planes
 from sbed.belief.surrogates.fits import HOPELESS, NOW_AND_THEN, Fit, ranked, weigh
 from sbed.belief.surrogates.hyperparameters import UNDECLARED_NOISE
-from sbed.belief.surrogates.results import FEW_INPUTS, Results
+from sbed.belief.surrogates.results import Results
 from sbed.belief.surrogates.structure import UNLABELLED, Rule, Structure
 from sbed.numerics.sampling import FLOAT, uniform
 
@@ -47,7 +47,7 @@ def _is_due(results: Results, smooth: Fit, branched: Sequence[Structure]) -> boo
     """The further behind branches are, the less often they are looked for, unless a result comes as a surprise."""
     behind = min((structure.behind for structure in branched), default=0.0)
     period = 1 if behind < CLOSE else 2 if behind < HOPELESS else NOW_AND_THEN
-    if results.dimension > FEW_INPUTS and smooth.structure.kernel != "rbf":  # rough, where a search often fails
+    if smooth.structure.kernel != "rbf":  # rough, so the right branches may only not have been found yet
         period = 1
     return results.count % period == 0 or bool(smooth.errors[-1].abs() > UNEXPECTED)
 

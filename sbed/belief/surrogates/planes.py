@@ -33,6 +33,8 @@ BENT = (
     0.8,
 )  # the chance of bent inputs with a straight output, and with a transformed one: logarithms go together
 ANY_WARP = 0.15  # the share of starts that take any transform, and not a likely one
+SUBSETS, WITNESSES = 8, 1  # planes that a start by consensus tries, and the further results by which each is judged
+PEELED_ERROR = 1e-3  # the most that they are stiffened to, since more would blur their partition again
 CURVED = 2.0  # the log of a branch's amplitude over its plane's error variance, to start from
 
 
@@ -57,10 +59,13 @@ def propose(results: Results, parents: Sequence[Structure], count: int, rng: Gen
     targets, labels = results.targets[:, rows], labels[:, rows]
     warp = torch.tensor([results.warps.nearest(start.warp) for start in starts])
     side = torch.tensor([start.rule.side for start in starts], dtype=FLOAT)[:, None, None]
+    peeled = torch.tensor([start.rule.is_gated or index % 8 in (0, 6) for index, start in enumerate(starts)])
+    if int(rows.sum()) > features.shape[-1] + WITNESSES:
+        labels[peeled] = _peeled(features[peeled], targets[warp[peeled]], labels[peeled], rng)
     planes, error = torch.arange(int(labels.max()) + 1)[:, None], torch.zeros_like(side)
     for turn, least in enumerate(LEAST_ERRORS):
         own = labels[:, None] == planes
-        error = error.clamp_min(least)
+        error = error.maximum(torch.where(peeled, min(least, PEELED_ERROR), least)[:, None, None])
         if turn in CHOOSING_WARPS:
             warp = torch.where(warp > 0, _best_warp(features, targets, own, error), warp)
         fit = _fit(features, targets[warp], own, error)
@@ -93,6 +98,25 @@ def propose(results: Results, parents: Sequence[Structure], count: int, rng: Gen
         if len(found) == count:
             break
     return list(found.values())
+
+
+def _peeled(features: Tensor, y: Tensor, labels: Tensor, rng: Generator) -> Tensor:
+    """The labels (C, n), with the first given to the results that one plane fits best, and to no other.
+
+    The plane is the best of several that each pass through F neighbours: random sample consensus (Fischler and Bolles,
+    1981). That finds two planes which lie close together, as at a small jump, where alternation does not.
+    """
+    count, n, width = features.shape
+    each, z = torch.arange(count)[:, None, None], features[0, :, :-1]
+    seeds = z[torch.randint(n, (count, SUBSETS), generator=rng)]
+    chosen = (torch.cdist(seeds, z[None]) * (0.5 + uniform(rng, count, SUBSETS, n))).argsort(2)[..., :width]
+    planes = torch.linalg.solve_ex(features[each, chosen], y[each, chosen][..., None]).result[..., 0]
+    misses = (y[:, None] - planes @ features.mT).abs().nan_to_num(math.inf, math.inf)
+    best = misses.kthvalue(width + WITNESSES).values.argmin(1)
+    ordered, order = misses[each[:, 0, 0], best].sort(1)
+    # Its results end where the misses grow most suddenly.
+    last = ordered.clamp_min(LEAST_ERRORS[-1]).log().diff()[:, width + WITNESSES - 1 :].argmax(1, keepdim=True)
+    return torch.where(order.argsort(1) < width + WITNESSES + last, 0, labels.clamp_min(1))
 
 
 def _whitened(features: Tensor, own: Tensor, error: Tensor) -> tuple[Tensor, Tensor]:

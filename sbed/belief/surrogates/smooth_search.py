@@ -14,7 +14,7 @@ from sbed.belief.surrogates.structure import Structure
 from sbed.problem.types import KERNELS
 
 COLD_STEPS, WARM_STEPS, RIDGE_STEPS = 16, 4, 6  # of Newton's method; a warm start has had many already
-NEW_RIDGE, KEPT_RIDGES = 4, 2  # once in so many results a ridge is started afresh, since its peaks are many
+NEW_RIDGE, KEPT_RIDGES = 2, 2  # once in so many results a ridge is started afresh, since its peaks are many
 
 
 def search_smooth(results: Results, earlier: Sequence[Structure], ridge: bool) -> tuple[list[Fit], list[Structure]]:

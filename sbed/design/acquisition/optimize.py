@@ -15,7 +15,7 @@ from sbed.design.levels import levels
 from sbed.estimate.estimate import Estimate
 from sbed.estimate.limit_state import limit_state_moments
 from sbed.numerics.linalg import TINY, median_along
-from sbed.numerics.sampling import FLOAT, normal, resample
+from sbed.numerics.sampling import FLOAT, resample
 from sbed.problem.records import Choice, Purpose
 from sbed.problem.types import Decision
 
@@ -35,8 +35,6 @@ class Optimizer:
     longer: float = 1.1  # after a step that gains
     shorter: float = 0.4  # after one that does not
     overreach: float = 0.1  # beyond the candidates; a surrogate's far field is its least trustworthy part
-    scatter: float = 1.0  # standard deviations around a branch's results
-    outward: float = 1.4  # times as far from the middle as the places in doubt
     useless: float = 1e-9  # a share of the uncertainty that is round-off
     harmful: float = -1e-3  # sigma points can take an informative experiment for this; it is still better than none
     population_failures: float = 1000.0  # a pointwise criterion looks at points that such a Monte Carlo sample has
@@ -77,8 +75,7 @@ class Optimizer:
         if self.pointwise:
             x = feasible(self._by_score(belief, estimate, decision, self.pointwise))
         else:
-            x = self._in_doubt(belief, estimate, decision, rng)
-            x = feasible(torch.cat([x, *self._with_leverage(belief, decision, x, rng)]))
+            x = feasible(self._in_doubt(belief, estimate, decision, rng))
         x = x[_allowed(belief, decision, budget, x)]
         if not len(x):
             return None
@@ -96,24 +93,6 @@ class Optimizer:
         interest = (interest / interest.sum(1, keepdim=True) if belief.parameters.count else interest) ** 0.5
         chosen = resample(rng, interest.flatten(), self.candidates)
         return estimate.moments.inputs(decision.inputs)[chosen // interest.shape[1], chosen % interest.shape[1]]
-
-    def _with_leverage(self, belief: Belief, decision: Decision, x: Tensor, rng: Generator) -> list[Tensor]:
-        """Where a result shows only one branch, or only a bound, the places in doubt may show nothing. So there are
-        also candidates further out, and around the results of each branch."""
-        places: list[Tensor] = []
-        for name in filter(belief.surrogates.__contains__, decision.evaluate):
-            surrogate, space = belief.surrogates[name], belief.spaces[name]
-            plain = surrogate.layout.is_plain and not surrogate.resolution.has_plateau
-            if plain or belief.problem.nodes[name].inputs != decision.inputs or places:
-                continue
-            count, owner = self.candidates // 2, surrogate.owner
-            rarity = (1 / owner.flatten().bincount()[owner]).sum(0) * (surrogate.data.bound == 0) + TINY
-            around = space.coordinates(surrogate.data.x[resample(rng, rarity, count)])
-            around = around + self.scatter * normal(rng, *around.shape)
-            outward = self.outward * space.coordinates(x[:: max(len(x) // count, 1)])
-            reach = space.coordinates(surrogate.x).abs().max()
-            places = [space.inputs(t.clamp(-reach, reach)) for t in (around, outward)]
-        return places
 
     def _by_score(self, belief: Belief, estimate: Estimate, decision: Decision, score: PointwiseScore) -> Tensor:
         """The sample points, the best first. Their moments are taken anew, for experiments that are pending."""

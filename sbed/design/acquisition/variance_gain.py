@@ -104,9 +104,6 @@ class VarianceGain:
             name: Source.of(belief.collapses[name], decisions[name].inputs, each, at)
             for name, each in at.collapses.items()
         }
-        # With parameters the epistemic samples differ in those too, which no solver run tells about.
-        indices = before.chance @ estimate.sample.w / sensitivity.per_index[:, 0]
-        self._between = (indices - indices.mean())[:, None] * (level == 0 and not belief.parameters.count)
 
     def of_measurement(self, instrument: Instrument, sees: str) -> float:
         outcomes = SigmaPoints.standard(1)
@@ -136,29 +133,16 @@ class VarianceGain:
         if edge := self._collapses.get(decision.name):
             experiments = edge.surrogate.experiments(stack(inputs, edge.inputs), None)
             works = ndtr(-experiments.at.mean * experiments.variance.rsqrt()).mean(0)
-            gains = self._within_members(edge, experiments)
+            gains = self._explained(edge, experiments)
         for source in (self._nodes[name] for name in decision.evaluate if name in self._nodes):
             experiments = source.surrogate.experiments(stack(inputs, source.inputs), noise)
-            between = self._between_members(source.surrogate, experiments)
-            gains = gains + works * (self._within_members(source, experiments) + torch.stack([between, 0 * between]))
+            gains = gains + works * self._explained(source, experiments)
         return gains
 
-    def _within_members(self, source: Source, experiments: Experiments) -> Tensor:
+    def _explained(self, source: Source, experiments: Experiments) -> Tensor:
         shifts = source.surrogate.shifts(source.points, experiments)
         if not source.surrogate.layout.is_plain:
             shifts = shifts[source.process, torch.arange(shifts.shape[1])]
         correlation = (shifts * source.loading).clamp(-1.0, 1.0)
         local = product(self._local, correlation.square())[:, 0]
         return torch.stack([explained_variance(self._weights, correlation), local]).mean(1)
-
-    def _between_members(self, surrogate: Surrogate, experiments: Experiments) -> Tensor:
-        """Members that are each sure of themselves may still disagree. A result explains as much of their
-        differences in β as a regression on their predictions of it does."""
-        if surrogate.layout.is_plain or len(self._between) != surrogate.members:
-            return torch.zeros_like(experiments.expected[0])
-        y = surrogate.outputs.output(experiments.expected)
-        own = experiments.variance * experiments.revealed.detach().round()
-        within = torch.stack(surrogate.layout.parts(own)).amax(0) * surrogate.outputs.slope(y).square()
-        y = surrogate.resolution.clipped(y)
-        total = y.var(0, correction=0) + within.mean(0) + TINY
-        return (self._between * (y - y.mean(0))).mean(0).square() / total

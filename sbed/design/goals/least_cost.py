@@ -41,6 +41,8 @@ class LeastCost(Goal):
         if trial.lead(trial.rival) > slack:
             return None
         no_cheaper = f"No design that is {trial.saving:.0%} cheaper is plausible."
+        if trial.is_at_breakdown:  # the doubt about that edge is not followed up, so nothing is claimed of it
+            no_cheaper = "A cheaper one may lie where the solver seems to give no result."
         if self.target is None:
             return unresolved(self.problem, estimate.predictive) or Answer(Status.DECIDED, no_cheaper)
         if not (

@@ -54,10 +54,15 @@ class Trial(Separate):
         return replace(self.search, hope=PLAUSIBLE)
 
     @cached_property
+    def is_at_breakdown(self) -> bool:
+        """Whether failed runs, which say nothing of the structure, bound the best plausible design."""
+        is_near = self.rival.indices.at(-PLAUSIBLE)[0].amin(1) < self.search.index + CLEAR
+        return bool((is_near & self.search.checks.breakdowns).any())
+
+    @property
     def saving(self) -> float:
         """The share of the cost for which the run goes on."""
-        is_near = self.rival.indices.at(-PLAUSIBLE)[0].amin(1) < self.search.index + CLEAR
-        return SAVING_AT_BREAKDOWN if (is_near & self.search.checks.breakdowns).any() else SAVING
+        return SAVING_AT_BREAKDOWN if self.is_at_breakdown else SAVING
 
     def dearer(self, design: Design, other: Design) -> float:
         """By how many such savings."""

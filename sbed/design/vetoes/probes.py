@@ -36,6 +36,9 @@ SMOOTH_MANY = ProbeEffort(2048, 0.025, 4, 0.5, least=4)
 ROUGH_MANY = ProbeEffort(4096, 0.006, 4, 1.5, least=2)
 # A probe that lands on a plateau refutes only what would have risen off it, so it takes many more.
 PLATEAU_MANY = ProbeEffort(16384, 0.001, 4, 2.5, checks=0.97, slack=0.12, least=2)
+# Visits to inferred modes and early probes count towards those limits, and may use them up. So the search goes on to
+# this many times the limit, while a probe can refute this share of the hypotheses.
+OVERRUN, OVERRUN_WORTH = 2, 0.03
 FLAT_PROBES = 2  # while all results are equal: this many for each input, and for two more
 LEAST_EFFECT = 0.3  # that a node is credited with, since what it hides may be larger than what it shows
 FAR_OUT, APART = 2.5, 0.2  # modes this far out, with a cosine below this, are on different branches
@@ -45,7 +48,7 @@ FAR_OUT, APART = 2.5, 0.2  # modes this far out, with a cosine below this, are o
 OUTWEIGHS, HOLDS_BACK = 3.0, 0.25
 # In few inputs the first probes come early, if they are worth this many times the least, and the budget has room for
 # this many times their number. Outside this range of pf, a rough estimate is no guide to how far out they belong.
-EARLY_WORTH, EARLY_ROOM, EARLY_PF = 2.0, 5, (1e-9, 0.02)
+EARLY_WORTH, EARLY_ROOM, EARLY_PF = 2.0, 5, (1e-9, 0.05)
 EARLY_PROBES = 3  # for each input
 EARLY_FAILURES = 2  # once more results fail, failure lies all round, and far probes refute little
 
@@ -97,8 +100,8 @@ class Probes:
         if not is_plain or rank > FEW_INPUTS or done >= most or problem.stop.max_experiments < EARLY_ROOM * most:
             return None
         pf = float(estimate.draws.quantity.central.median())
-        size = review.goal.missed_mode(min(pf, EARLY_PF[1]), review.goal.likely_end(pf))
-        if not size or pf < EARLY_PF[0] or (view.limit_state(view.surrogate.x)[1:] <= 0).sum() > EARLY_FAILURES:
+        size = EARLY_PF[0] < pf < EARLY_PF[1] and review.goal.missed_mode(pf, review.goal.likely_end(pf))
+        if not size or (view.limit_state(view.surrogate.x)[1:] <= 0).sum() > EARLY_FAILURES:
             return None
         modes = view.modes(estimate, rng)[0]
         x, refutable = most_refuting(view, modes, size, SMOOTH_FEW, rng)
@@ -116,12 +119,12 @@ class Probes:
         centres, shares = view.modes(estimate, rng)
         effort = _effort(view, centres)
         most = self.most or effort.most_in(rank)
-        # A mode that is only inferred gets its visit also when the search for others is over.
-        x = unvisited(view, centres, shares) if done < 2 * most else None
+        x = unvisited(view, centres, shares) if done < OVERRUN * most else None
         value = 1.0 if self.most else self._value(view, centres, progress)
-        if x is None and size is not None and done < value * most:
+        if x is None and size is not None and done < (self.most or OVERRUN * value * most):
             x, refutable = most_refuting(view, centres, size, effort, rng)
-            x = x if done < effort.least or value * refutable > effort.worth_in(rank) else None
+            worth = OVERRUN_WORTH if done >= value * most else effort.worth_in(rank) * (done >= effort.least)
+            x = x if value * refutable > worth else None
         return close_repeat(view, estimate, rng) if x is None and size is not None else x
 
     def _value(self, view: NodeView, modes: Tensor, progress: Progress) -> float:
