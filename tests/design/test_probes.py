@@ -113,3 +113,10 @@ def test_visits_to_the_known_mode_do_not_use_up_the_search():
     belief = belief_of(problem, seen)
     due = Probes(None).acquire(belief, estimate_of(belief), Progress(SEED, 0, tuple(seen), slots=8), PF / 2)
     assert min(choice.inputs["x"] for choice in due) < -2
+
+
+@pytest.mark.parametrize(("beyond", "is_rough"), [(20, False), (-20, True)])
+def test_a_run_out_is_no_sign_of_branches_but_a_cut_off_that_fails_is(beyond, is_rough):
+    spec = black_box(f"where(b > 1.5, {beyond}, 3 - a + 0.1 * (b + c + d))", "abcd", accept=["repeated_value"])
+    view = view_of(spec, np.vstack([np.zeros(4), CLOUD, [[0, 2, 0, 0], [1, 3, 0, 1]]]))
+    assert view.surrogate.jumps and view.is_rough == is_rough

@@ -18,10 +18,10 @@ from sbed.numerics.linalg import factor
 from sbed.numerics.sampling import FLOAT, normal, uniform
 
 # Log-normal priors. Distances grow as √d, so the typical length scale does too; the scales share a factor.
-LENGTHSCALE, LENGTHSCALE_STD, SHARED_STD = 4.5, 1.4, 0.9
+LENGTHSCALE, LENGTHSCALE_STD, SHARED_STD = 3.0, 1.4, 0.9
 RIDGE, BESIDE_RIDGE = 0.6, 2.5  # a ridge's typical inverse length scale; it makes the inputs' own this much longer
 # Log variances against a slope's. One branch of several is nearer to a plane than a whole response is.
-AMPLITUDE, BRANCH_AMPLITUDE, AMPLITUDE_STD = 1.5, -3.5, 3.0
+AMPLITUDE, BRANCH_AMPLITUDE, AMPLITUDE_STD = 1.5, -1.5, 3.0
 NOISE, UNDECLARED_NOISE, NOISE_STD = -2.0, -5.0, 3.0
 RANGE = (-20.0, 14.0)  # around the prior's centre, beyond which round-off rules
 WARP_PRICE = 1.0  # in log evidence: a transform must earn its place

@@ -187,11 +187,13 @@ class Surrogate:
     def jumps(self) -> bool:
         return 2 * int((self.layout.gate != NO_GATE).sum()) > self.members
 
-    @cached_property
+    @property
     def is_rough(self) -> bool:
-        """Whether it has branches, or its results predict each other badly, which is a sign of them."""
-        if self.jumps or self.branches > 1:
-            return True
+        return self.jumps or self.branches > 1 or self.predicts_badly
+
+    @cached_property
+    def predicts_badly(self) -> bool:
+        """Whether its results predict each other badly, which is a sign of branches."""
         if self.is_flat or self.randomness:
             return False
         count, dimension = self.data.x.shape

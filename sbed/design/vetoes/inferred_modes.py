@@ -34,7 +34,7 @@ def unvisited(view: NodeView, centres: Tensor, shares: Tensor) -> Tensor | None:
     beside = across < BESIDE * distance + SPARE
     if not view.is_whole_model:
         at_edge, beside = at_edge | (along > distance - INNER_SHORTFALL), across < BESIDE * distance + INNER_SPARE
-    elif view.surrogate.is_rough:
+    elif view.is_rough:
         beside = across < SPARE * max(space.rank - 1, 1) ** ROUGH_POWER
     if space.rank > MANY_INPUTS:  # failing points then lie far from their own middle, so any at the boundary will do
         beside = beside | at_edge

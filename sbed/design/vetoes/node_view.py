@@ -102,6 +102,15 @@ class NodeView:
         shown, level = outputs.latent(surrogate.output(latent[:, 1:])), outputs.latent(x.new_tensor(surrogate.level))
         return median_along((shown - level) / (latent[:, :1] - level), 0).nan_to_num(0.0).clamp_max(MOST_MARGIN)
 
+    @cached_property
+    def is_rough(self) -> bool:
+        """Whether there are signs of several branches. A run-out, where the analysis stops as safe, is none."""
+        surrogate = self.surrogate
+        x, is_bound = surrogate.data.x, surrogate.data.bound != 0
+        pieces = surrogate.owner[:, ~is_bound]
+        runs_out = is_bound.any() and (pieces == pieces[:, :1]).all() and (self.margin(x[is_bound]) > 1).all()
+        return surrogate.predicts_badly if runs_out else surrogate.is_rough
+
     @property
     def middle_is_flat(self) -> bool:
         """Whether the typical structure gives a plateau's value, so that results show nothing of most margins."""
@@ -141,7 +150,8 @@ class NodeView:
         share = mass.sum() / (at.chance @ estimate.sample.w).sum()
         centres = belongs.T @ t / belongs.sum(0)[:, None]
         # Where other quantities move the boundary, a mode is a broad cloud here, and the clusters are only its parts.
-        for _ in range(0 if self.is_whole_model else MEAN_SHIFTS):
+        # On a rough response each part may lie on a branch of its own.
+        for _ in range(0 if self.is_whole_model or self.is_rough else MEAN_SHIFTS):
             centres = (torch.cdist(centres, t).square() / (-2 * BANDWIDTH**2)).softmax(1) @ t
         return centres, share * belongs.mean(0)
 

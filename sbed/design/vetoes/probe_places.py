@@ -110,7 +110,7 @@ def _surviving(
     prior = MissedModes.of(size, space, sides, view.decision.on_failure == "unsafe", effort.hypotheses, effort.checks)
     t, margin, bears = space.coordinates(results), view.margin(results), view.bears_on(results)
     # Where the surrogate has branches, it already follows the results that lie on others.
-    leads = _leads(t, margin, modes) & (space.rank <= FEW_INPUTS or (surrogate.branches == 1 and surrogate.is_rough))
+    leads = _leads(t, margin, modes) & (space.rank <= FEW_INPUTS or (surrogate.branches == 1 and view.is_rough))
     if effort.slack:
         is_bound = torch.nn.functional.pad(surrogate.data.bound != 0, (0, len(t) - len(surrogate.data.y)))
         margin = torch.where(is_bound | (margin < 0), margin, (margin - effort.slack).clamp_min(0.0))

@@ -147,7 +147,7 @@ class Probes:
 def _effort(view: NodeView, modes: Tensor) -> ProbeEffort:
     rank, unit = view.space.rank, torch.nn.functional.normalize(modes[modes.norm(dim=1) > FAR_OUT])
     lie_apart = rank > 2 and bool((unit @ unit.T < APART).any())
-    is_rough = view.surrogate.is_rough or lie_apart or view.decision.on_failure == "unsafe"
+    is_rough = view.is_rough or lie_apart or view.decision.on_failure == "unsafe"
     if rank <= FEW_INPUTS:
         return ROUGH_FEW if is_rough else SMOOTH_FEW
     return PLATEAU_MANY if view.middle_is_flat else ROUGH_MANY if is_rough else SMOOTH_MANY
