@@ -94,9 +94,7 @@ def test_the_one_mode_of_an_inner_node_is_one_place():
     assert np.linalg.norm(centres.numpy() - [5 / 3.25, 0, 0, 0], axis=1).max() < 0.8  # the design point
 
 
-@pytest.mark.parametrize(
-    ("stop", "is_early"), [({}, True), ({"target": 1e-6}, False), ({"max_experiments": 12}, False)]
-)
+@pytest.mark.parametrize(("stop", "is_early"), [({}, True), ({"target": 1e-6}, False), ({"max_experiments": 12}, True)])
 def test_in_few_inputs_probes_come_first_if_the_answer_will_need_them(stop, is_early):
     problem = problem_of(black_box("3 - x + 0.02 * y**2", "xy", stop=stop))
     seen = evaluated(problem, "solve", [[0, 0], [2.5, 1], [-2, 2], [-0.5, -3]])

@@ -46,9 +46,9 @@ FAR_OUT, APART = 2.5, 0.2  # modes this far out, with a cosine below this, are o
 # Parameters hold a stop back without moving a node's inputs if they have this many times the variance of those that
 # move them, and this share of all.
 OUTWEIGHS, HOLDS_BACK = 3.0, 0.25
-# In few inputs the first probes come early, if they are worth this many times the least, and the budget has room for
-# this many times their number. Outside this range of pf, a rough estimate is no guide to how far out they belong.
-EARLY_WORTH, EARLY_ROOM, EARLY_PF = 2.0, 5, (1e-9, 0.05)
+# In few inputs the first probes come early, if they are worth this many times the least. Outside this range of pf, a
+# rough estimate is no guide to how far out they belong. The budget has no say, or extending a run would change its path.
+EARLY_WORTH, EARLY_PF = 2.0, (1e-9, 0.05)
 EARLY_PROBES = 3  # for each input
 EARLY_FAILURES = 2  # once more results fail, failure lies all round, and far probes refute little
 
@@ -97,7 +97,7 @@ class Probes:
         problem, estimate, rank = review.problem, review.estimate, view.space.rank
         most = min(EARLY_PROBES * rank, self.most or ROUGH_FEW.most_in(rank))
         is_plain = view.is_whole_model and not (problem.parameters or estimate.cases.columns)
-        if not is_plain or rank > FEW_INPUTS or done >= most or problem.stop.max_experiments < EARLY_ROOM * most:
+        if not is_plain or rank > FEW_INPUTS or done >= most:
             return None
         pf = float(estimate.draws.quantity.central.median())
         size = EARLY_PF[0] < pf < EARLY_PF[1] and review.goal.missed_mode(pf, review.goal.likely_end(pf))
