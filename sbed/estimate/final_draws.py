@@ -179,11 +179,12 @@ class FinalDraws:
         while True:
             counts = shared_out(more, needs, EVENLY)
             for block in self._sample(counts).blocks(BLOCK):
-                parts.append(SplitSample.of(block, Signs.of(belief, block, self.quick.epistemic_samples)).scaled(more))
+                signs = Signs.of(belief, block, self.quick.epistemic_samples)
+                parts.append(SplitSample.of(block, signs).scaled(counts))  # a round counts as much as it gave an event
                 points += len(block.u)
             size, had = size + more, had + counts
             most = min(most, max(ALWAYS_AFFORDABLE, affordable * size // points))  # a history may be many points
-            split = SplitSample.joined(parts).scaled(1 / size)
+            split = SplitSample.joined(parts).scaled(1 / had)
             lack = self._lack(split.tally.errors(cases.are_whole))
             if lack.max() <= 1 or size >= most or split.doubtful.w.numel() > MOST_NUMBERS:
                 return thin(split, self._worth, self._sizes.final_points, self.rng)
