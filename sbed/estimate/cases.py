@@ -97,6 +97,11 @@ class Cases(Protocol):
         """With no more events than the first one needs."""
 
     @property
+    def points_per_draw(self) -> int:
+        """How many points come of one independent draw."""
+        return 1
+
+    @property
     def are_whole(self) -> Tensor:
         """For each event, or for all, whether its weights are expected to sum to one. They can then be made to."""
         return torch.tensor(True)

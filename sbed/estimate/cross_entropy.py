@@ -53,7 +53,7 @@ def adapt(
     """The mixture, refitted until its sample has enough points where it fails (Rubinstein and Kroese, 2004).
 
     `trial` draws points (N, D) from a proposal, and gives the log failure mass of each under T targets, (T, N).
-    `count` is the size that the sample is taken to have, where one draw gives several points.
+    `count` is the number of independent draws, where one draw gives several points.
     """
     best = 0.0
     for index in range(MOST_ROUNDS):

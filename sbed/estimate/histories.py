@@ -58,7 +58,7 @@ class Steps(Cases):
     @property
     def work(self) -> float:
         inspecting = max(self.teeth) * self.inspector.work if self.inspector else 0
-        return 1 + (max(self.chosen) + 1) / (STEPS_PER_POINT * self._points_per_history) + inspecting / STEPS_PER_POINT
+        return 1 + (max(self.chosen) + 1) / (STEPS_PER_POINT * self.points_per_draw) + inspecting / STEPS_PER_POINT
 
     @property
     def teeth(self) -> list[int]:
@@ -66,7 +66,7 @@ class Steps(Cases):
         return [bisect_left(self.schedule, step) for step in self.chosen] * len(self.kinds)
 
     @property
-    def _points_per_history(self) -> int:
+    def points_per_draw(self) -> int:
         return min(POINTS_PER_HISTORY, len(self.leeway))
 
     @property
@@ -90,7 +90,7 @@ class Steps(Cases):
         rng: Generator,
         place: Placing | None = None,
     ) -> CaseSample:
-        chances, count = self._step_chances(counts), int(counts.sum()) // self._points_per_history
+        chances, count = self._step_chances(counts), int(counts.sum()) // self.points_per_draw
         given = GivenCase.of(proposal, self.columns, self.scores[: len(chances)])
         favoured = resample(rng, chances, count)
         drawn = given.points(favoured, even_uniform(rng, count, belief.model.dimension + 1))

@@ -64,7 +64,7 @@ class Sampler(Protocol):
 
 
 def by_cross_entropy(trial: TrialSampler, earlier: Mixture | None) -> Mixture:
-    return adapt(trial, earlier, trial.belief.model.dimension, trial.rng, trial.count)
+    return adapt(trial, earlier, trial.belief.model.dimension, trial.rng, trial.count // trial.cases.points_per_draw)
 
 
 def around_design_points(trial: TrialSampler, earlier: Mixture | None) -> None:

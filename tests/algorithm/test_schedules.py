@@ -1,6 +1,7 @@
 """Schedules of inspections, against quadrature over a rate of loss and a lasting strength."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy.stats import norm
 from support import NORMAL, cli, write_spec
 
 import sbed
+from sbed.design.goals.schedule import Schedule
 from sbed.problem.errors import SpecError
 
 TARGET, YEARS = 2e-3, 10
@@ -131,3 +133,14 @@ def test_a_planned_test_is_dated_before_the_target_is_crossed(tmp_path):
 def test_a_schedule_that_cannot_be_meant_is_refused(overrides, says):
     with pytest.raises(SpecError, match=says):
         sbed.load(LIFE, overrides)
+
+
+def test_a_schedule_that_the_last_estimate_refutes_is_searched_again(tmp_path, monkeypatch):
+    cases = Schedule.cases
+
+    def with_a_lax_first_search(goal, estimate):
+        found = cases(goal, estimate)
+        return found if estimate and goal.scheduled(estimate).is_thorough else replace(found, target=1.5 * TARGET)
+
+    monkeypatch.setattr(Schedule, "cases", with_a_lax_first_search)
+    assert_is_latest(result_of(tmp_path), true_curve, error=0.1)

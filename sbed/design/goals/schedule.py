@@ -38,7 +38,7 @@ class Schedule(Curve):
         found = self.scheduled(final)
         if found.lost is not None or not self.crossings(final):
             return belief, final
-        cases = replace(self.cases(None), target=SECOND_SEARCH * found.target, is_thorough=True)
+        cases = replace(self.cases(None), target=SECOND_SEARCH * (self.target or 0.0), is_thorough=True)
         again = estimator.estimate(belief, cases, quick.warm_start, progress.rng("second search"))
         return (
             super().refine(estimator, belief, progress, again)
