@@ -152,8 +152,9 @@ def _stopping_short(fitter: SurrogateFitter, task: FitTask, margin: Margin) -> T
     if seen.min() <= NEAR_FAILURE or outer.sum() < FEWEST_STOPPED or len(inner.y) < data.x.shape[1] + 2:
         return none
     # A plane is cheap, and nearly always shows that nothing is amiss.
-    design = torch.nn.functional.pad((data.x - task.space.centre) / task.space.spread, (0, 1), value=1.0)
-    plane = design @ torch.linalg.lstsq(design[~outer], seen[~outer, None], driver="gelsd").solution[:, 0]
+    z = (data.x - task.space.centre) / task.space.spread
+    height, slope = _plane(z[~outer], seen[~outer])
+    plane = height + z @ slope
     if (plane[outer] < seen.min() / 2).sum() < FEWEST_STOPPED:
         return none
     at = fitter.fit(replace(task, data=inner), FitStart(), generator("trend"))[0].predict(data.x)
@@ -173,13 +174,24 @@ def _turning_back(surrogate: Surrogate, space: InputSpace, margin: Margin) -> Te
     if not NEAR_FAILURE < seen.min() < HEADING or len(seen) < RESULTS_PER_INPUT * (data.x.shape[1] + 2):
         return none
     z = (data.x - space.centre) / space.spread
-    distance = z.norm(dim=1).clamp_min(1.0)
-    slope, steepest = ((1 - seen) / distance).max(0)
-    along = z @ z[steepest] / distance[steepest]
-    line = 1 - slope * along
-    beyond = (line < seen.min()) & data.claims_exactness
-    turned = beyond & (along > SAME_WAY * distance) & (seen > seen.min() + BREAK)
-    if turned.sum() < FEWEST_STOPPED or line[turned].min() > 0:
+    distance, doubted = z.norm(dim=1).clamp_min(1.0), none
+    fall, steepest = ((1 - seen) / distance).max(0)
+    is_safer = seen >= seen.topk(z.shape[1] + 2).values[-1].clamp_max(1 - BREAK)
+    # One result gives the way only roughly, and a plane through the safe side gives none if failure lies on both sides.
+    for height, slope in [(1.0, -fall * z[steepest] / distance[steepest]), _plane(z[is_safer], seen[is_safer])]:
+        line = height + z @ slope
+        beyond = (line < seen.min()) & data.claims_exactness
+        turned = beyond & (-z @ slope > SAME_WAY * distance * slope.norm()) & (seen > seen.min() + BREAK)
+        if turned.sum() >= FEWEST_STOPPED and line[turned].min() <= 0:
+            doubted = doubted | beyond
+    if not doubted.any():
         return none
     expected = median_along(margin(surrogate.outputs.output(surrogate.leave_one_out()[0])), 0)
-    return beyond if (seen - expected)[beyond].abs().quantile(0.75) > ERRATIC else none
+    return doubted if (seen - expected)[doubted].abs().quantile(0.75) > ERRATIC else none
+
+
+def _plane(z: Tensor, margins: Tensor) -> tuple[float, Tensor]:
+    """The height in the middle and the slope of the least-squares plane through margins at the places z."""
+    design = torch.nn.functional.pad(z, (0, 1), value=1.0)
+    solution = torch.linalg.lstsq(design, margins[:, None], driver="gelsd").solution[:, 0]
+    return float(solution[-1]), solution[:-1]
