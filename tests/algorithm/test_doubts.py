@@ -41,3 +41,12 @@ def test_a_response_that_only_levels_off_is_believed_after_a_run_beyond():
     seen.append(observe(problem, choice))
     assert seen[-1].values["g"] < 0 and not belief_of(problem, seen).disbeliefs
     assert beyond_disbelief(replace(belief_of(problem, seen), disbeliefs=(row,))) is None
+
+
+def test_a_safe_result_that_points_another_way_does_not_clear_a_last_good_step():
+    problem = problem_of(yaml.safe_load((ROOT / "benchmarks" / "giving_up" / "last_good_step.yaml").read_text()))
+    sound = [(49, 300), (57, 329), (37, 297), (35, 304), (37, 262), (37, 335), (49, 259), (47, 333), (42, 295)]
+    wrong = [(63, 268), (76, 290), (107, 312), (76, 309), (129, 291), (70, 285), (73, 298), (82, 297), (61, 256)]
+    wrong += [(69, 272), (72, 265), (64, 276), (79, 279), (78, 324), (87, 290), (86, 308)]
+    [doubted] = belief_of(problem, evaluated(problem, "solve", [*sound, *wrong, (52.2, 288.3)])).disbeliefs
+    assert {row.inputs for row in doubted.rows} == set(wrong)
