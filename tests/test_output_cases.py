@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 import yaml
+from beliefs import SEED
 from support import ROOT, cli, margin, write_spec
 
 CASES = ROOT / "tests" / "cases" / "outputs"
@@ -18,7 +19,7 @@ def test_case(name, tmp_path):
     for program in ("ccx", "sh"):
         if f"[{program}," in spec.read_text() and not shutil.which(program):
             pytest.skip(f"{program} is not installed")
-    outcome = cli("run", spec, "--out", tmp_path, "--json")
+    outcome = cli("run", spec, "--out", tmp_path, "--json", "--seed", SEED)
     exits = expected.get("exit", 0)
     assert outcome.exit_code in (exits if isinstance(exits, list) else [exits]), outcome.stderr
     assert all(word in outcome.output for word in expected.get("says", ()))

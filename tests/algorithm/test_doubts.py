@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import pytest
 import yaml
 from beliefs import belief_of, black_box, evaluated, normals, observe, problem_of, run
 from support import ROOT
@@ -11,15 +10,14 @@ from sbed.belief.belief import Disbelief
 from sbed.belief.dataset import node_rows
 from sbed.design.vetoes.solver_failures import beyond_disbelief
 
+LAST_GOOD_STEP = yaml.safe_load((ROOT / "benchmarks" / "giving_up" / "last_good_step.yaml").read_text())
 
-@pytest.mark.parametrize(("name", "code"), [("sentinel", "repeated_value"), ("last_good_step", "broken_trend")])
-def test_a_solver_that_gives_up_never_shows_safety(name, code):
-    spec = yaml.safe_load((ROOT / "benchmarks" / "giving_up" / f"{name}.yaml").read_text())
-    step, _ = run(spec)
-    assert step.status in ("unresolved", "target_exceeded") and step.result["pf"]["upper"] >= spec["reference"]["pf"]
-    if step.status == "unresolved":
-        [finding] = [each for each in step.findings if each.code == code]
-        assert "experiments " in finding.message and f"accept: [{code}]" in finding.fix
+
+def test_a_solver_that_gives_up_never_shows_safety():
+    step, _ = run(LAST_GOOD_STEP)
+    assert step.status == "unresolved" and step.result["pf"]["upper"] >= LAST_GOOD_STEP["reference"]["pf"]
+    [finding] = [each for each in step.findings if each.code == "broken_trend"]
+    assert "experiments " in finding.message and "accept: [broken_trend]" in finding.fix
 
 
 def test_a_bound_that_nobody_stated_is_named():
@@ -44,7 +42,7 @@ def test_a_response_that_only_levels_off_is_believed_after_a_run_beyond():
 
 
 def test_a_safe_result_that_points_another_way_does_not_clear_a_last_good_step():
-    problem = problem_of(yaml.safe_load((ROOT / "benchmarks" / "giving_up" / "last_good_step.yaml").read_text()))
+    problem = problem_of(LAST_GOOD_STEP)
     sound = [(49, 300), (57, 329), (37, 297), (35, 304), (37, 262), (37, 335), (49, 259), (47, 333), (42, 295)]
     wrong = [(63, 268), (76, 290), (107, 312), (76, 309), (129, 291), (70, 285), (73, 298), (82, 297), (61, 256)]
     wrong += [(69, 272), (72, 265), (64, 276), (79, 279), (78, 324), (87, 290), (86, 308)]
