@@ -49,6 +49,12 @@ def test_the_least_cost_and_the_price_of_safety(tmp_path):
     assert (size["bounds"], size["binding"]) == ({}, [])
 
 
+def test_nothing_is_claimed_of_cheaper_designs_beside_failed_runs(tmp_path, monkeypatch):
+    monkeypatch.setattr("sbed.design.sizing.trials.Trial.is_at_breakdown", True)
+    reason = sized(tie(), tmp_path)[0]["reason"]
+    assert "A cheaper one may lie" in reason and "is plausible" not in reason
+
+
 def test_steps_and_requirements_give_the_best_of_all_allowed_designs(tmp_path):
     over = {"b": {"from": 0.5, "to": 3, "step": 0.25}, "h": {"values": [0.6, 0.9, 1.3, 2]}}
     size = sized(tie({"over": over, "require": ["b <= 2 * h"]}), tmp_path)[1]
