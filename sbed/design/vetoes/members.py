@@ -10,7 +10,6 @@ import torch
 from torch import Tensor
 from torch.nn.functional import normalize
 
-from sbed.belief.belief import stack
 from sbed.design.candidates import choice_at, workable
 from sbed.design.review import Review
 from sbed.design.vetoes.node_view import NEAR_CASE, NodeView, node_views
@@ -78,11 +77,9 @@ def _furthest(view: NodeView, middles: Tensor, constants: list[int], moved: Tens
     belief, inputs, results = view.belief, view.belief.problem.nodes[view.node].inputs, view.surrogate.x
     if not moved.any():
         return None
-    parameters = belief.parameters.at(middles.new_zeros(1, belief.parameters.count))
 
     def inputs_at(u: Tensor) -> Tensor:
-        values = belief.nodes(belief.model.variables(u, parameters), belief.typical, inputs)
-        return stack(values, inputs).expand(len(u), -1).nan_to_num(0.0)
+        return view.inputs_at(u).nan_to_num(0.0)
 
     axes = torch.eye(len(inputs), dtype=middles.dtype)[moved]
     sides = torch.cat([axes, -axes])  # each input upwards, then downwards

@@ -7,7 +7,7 @@ from functools import cached_property
 import torch
 from torch import Generator, Tensor
 
-from sbed.belief.belief import Belief
+from sbed.belief.belief import Belief, stack
 from sbed.belief.input_quantiles import input_space_of
 from sbed.belief.input_space import InputSpace
 from sbed.belief.surrogates.surrogate import Surrogate
@@ -59,6 +59,12 @@ class NodeView:
         own, of_all = self.space, self.belief.spaces[self.node]
         apart = torch.where(own.varies, own.scores(x) / OUT_OF_REACH, (x - own.centre) / of_all.spread / NEAR_CASE)
         return apart.abs().amax(1) < 1
+
+    def inputs_at(self, u: Tensor) -> Tensor:
+        """The node's inputs at the points u (N, D), with the parameters and the other nodes at their medians."""
+        belief, inputs = self.belief, self.belief.problem.nodes[self.node].inputs
+        values = belief.model.variables(u, belief.parameters.at(u.new_zeros(1, belief.parameters.count)))
+        return stack(belief.nodes(values, belief.typical, inputs), inputs).expand(len(u), -1)
 
     def placed(self, t: Tensor) -> tuple[Tensor, Tensor]:
         """Coordinates (C, r) as the decision's inputs, where those of other nodes stay in the middle, and as the

@@ -6,7 +6,6 @@ Distances are in spreads of a node's inputs.
 import torch
 from torch import Tensor
 
-from sbed.belief.belief import stack
 from sbed.design.candidates import beside_middle, choice_at, node_inputs, workable
 from sbed.design.review import Review
 from sbed.design.vetoes.node_view import NEAR_CASE, node_views
@@ -48,19 +47,13 @@ def unvisited_case(review: Review) -> Choice | None:
     settings = torch.cat([near, cases.extremes()])
     middle = settings.new_zeros(len(settings), belief.model.dimension)
     middle[:, columns] = settings
-    parameters = belief.parameters.at(middle.new_zeros(1, belief.parameters.count))
     for view in node_views(belief, belief.surrogates):
         inputs, results = problem.nodes[view.node].inputs, view.surrogate.x
         moved = torch.tensor([bool(ancestors(problem, [name]) & varied) for name in inputs])
         if view.node not in belief.sources or not moved.any():
             continue
-
-        def inputs_at(u: Tensor, inputs: tuple[str, ...] = inputs) -> Tensor:
-            values = belief.nodes(belief.model.variables(u, parameters), belief.typical, inputs)
-            return stack(values, inputs).expand(len(u), -1)
-
         # Of the extremes, only that which lies furthest outside the results' range is looked at.
-        typical, spread = inputs_at(middle), belief.spaces[view.node].spread
+        typical, spread = view.inputs_at(middle), belief.spaces[view.node].spread
         bounded = typical.clamp(*typical.new_tensor(problem.unknown_nodes[view.node].bounds).T)
         outside = (
             ((bounded - bounded.clamp(results.amin(0), results.amax(0))).abs() / spread * moved).nan_to_num(0.0).amax(1)
@@ -69,8 +62,8 @@ def unvisited_case(review: Review) -> Choice | None:
         u = _likeliest_failures(review, settings[rows])
         u[:, columns] = settings[rows]
         # Where the constants only shift a variable, a result at the case's design point serves it as well.
-        options, own = view.placed_at(torch.where(moved, typical[rows], inputs_at(u)))
-        places = torch.stack([own, view.placed_at(inputs_at(u))[1]])
+        options, own = view.placed_at(torch.where(moved, typical[rows], view.inputs_at(u)))
+        places = torch.stack([own, view.placed_at(view.inputs_at(u))[1]])
         apart = ((places[:, :, None] - results).abs() / spread * moved).amax(3).amin((0, 2))
         gaps = torch.cat([apart[: len(near)], outside[rows[len(near) :]]]) / NEAR_CASE
         is_constant = torch.tensor([name in varied for name in inputs])
