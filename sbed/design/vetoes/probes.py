@@ -47,7 +47,7 @@ FAR_OUT, APART = 2.5, 0.2  # modes this far out, with a cosine below this, are o
 # move them, and this share of all.
 OUTWEIGHS, HOLDS_BACK = 3.0, 0.25
 # In few inputs the first probes come early, if they are worth this many times the least. Outside this range of pf, a
-# rough estimate is no guide to how far out they belong. The budget has no say, or extending a run would change its path.
+# rough estimate is no guide to how far out they belong. The budget has no say, so an extended run keeps its path.
 EARLY_WORTH, EARLY_PF = 2.0, (1e-9, 0.05)
 EARLY_PROBES = 3  # for each input
 EARLY_FAILURES = 2  # once more results fail, failure lies all round, and far probes refute little
