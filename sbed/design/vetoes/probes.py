@@ -121,7 +121,8 @@ class Probes:
         most = self.most or effort.most_in(rank)
         x = unvisited(view, centres, shares) if done < OVERRUN * most else None
         value = 1.0 if self.most else self._value(view, centres, progress)
-        if x is None and size is not None and done < (self.most or OVERRUN * value * most):
+        overrun = 1 if view.belief.problem.size else OVERRUN  # a sizing pays anew for each design that it probes
+        if x is None and size is not None and done < (self.most or overrun * value * most):
             x, refutable = most_refuting(view, centres, size, effort, rng)
             worth = OVERRUN_WORTH if done >= value * most else effort.worth_in(rank) * (done >= effort.least)
             x = x if value * refutable > worth else None
