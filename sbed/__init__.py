@@ -5,7 +5,7 @@ The names in `__all__` are the whole public surface. They load on first use, so 
 
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__ = [
     "Run",
     "SolverError",

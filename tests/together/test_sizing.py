@@ -5,12 +5,13 @@ import math
 import numpy as np
 import pytest
 import torch
-from beliefs import SEED, problem_of, tensor
+from beliefs import SEED, belief_of, evaluated, problem_of, tensor
 from scipy import optimize, stats
 from support import cli, write_spec
 
 import sbed
 from sbed.design.sizing.checks import union_index
+from sbed.design.vetoes.cheaper_designs import _runs_at
 from sbed.problem.errors import SpecError
 
 SPREAD = math.hypot(0.1, 0.2)  # of ln(R / S)
@@ -53,6 +54,14 @@ def test_nothing_is_claimed_of_cheaper_designs_beside_failed_runs(tmp_path, monk
     monkeypatch.setattr("sbed.design.sizing.trials.Trial.is_at_breakdown", True)
     reason = sized(tie(), tmp_path)[0]["reason"]
     assert "A cheaper one may lie" in reason and "is plausible" not in reason
+
+
+def test_runs_are_counted_at_a_design_whatever_their_variables():
+    solver = {"evaluate": "capacity", "run": {"expression": "b * h * R"}}
+    nodes = {"capacity": {"inputs": ["b", "h", "R"]}}
+    problem = problem_of(tie(nodes=nodes, limit_state="capacity - S", decisions={"solver": solver}))
+    places = [[1.5, 1.2, 0.8], [1.505, 1.195, 1.1], [1.5, 1.3, 0.8], [1, 1.2, 1], [2, 2, 0.9]]
+    assert _runs_at(belief_of(problem, evaluated(problem, "solver", places)), {"b": 1.5, "h": 1.2}) == 2
 
 
 def test_steps_and_requirements_give_the_best_of_all_allowed_designs(tmp_path):

@@ -1,5 +1,6 @@
 """Experiments that could change the chosen design."""
 
+import math
 from dataclasses import replace
 
 import torch
@@ -19,6 +20,8 @@ EARLY = 0.8  # of the lead that keeps a run going, so that a thorough estimate s
 MATTERS = 0.5  # in β above the wanted index, up to which doubt about a check can change a design
 TOWARDS_EDGE = torch.linspace(0.4, 2.0, 161, dtype=FLOAT)  # multiples of a worst point
 LEAST_DOUBT = 0.003  # in β; a rival with less leads by the error of an estimate, which no run can lower
+# The edge of a region where the solver fails can stay in doubt however many runs are made at one design beside it.
+MOST_AT_BREAKDOWN, SAME_DESIGN = 8, 0.01
 LEVELS = 8  # that are tried of a test
 
 
@@ -43,6 +46,8 @@ def _run_for(belief: Belief, trial: Trial, search: Search, rival: Design) -> Cho
     highest = indices.at(PLAUSIBLE).minimum(worst.points.norm(dim=-1) + MATTERS)
     doubt = ((highest - indices.at(-PLAUSIBLE)) / (2 * PLAUSIBLE) * worst.counts)[0]
     unseen = 0.0 if trial.standing.shortfall else max(search.corrections[-1].unseen)
+    if trial.is_at_breakdown and _runs_at(belief, checks.space.named(rival.shares)) >= MOST_AT_BREAKDOWN:
+        return None
     shares = checks.space.design_of(checks.space.named(rival.shares))
     for place in doubt.flatten().argsort(descending=True).tolist():
         row, column = divmod(place, doubt.shape[1])
@@ -62,6 +67,16 @@ def _run_for(belief: Belief, trial: Trial, search: Search, rival: Design) -> Cho
                 lean = x[:, 0] if check.formula else (checks.belief.classifiers[check.name].chance(x) - 0.5).abs()
                 return choice_at(decision, x[lean.argmin()], Purpose.DESIGN)
     return None
+
+
+def _runs_at(belief: Belief, design: dict[str, float]) -> int:
+    """How many experiments were made at nearly these constants."""
+    places = (seen.choice.inputs for seen in belief.observations)
+    return sum(
+        not design.keys().isdisjoint(at)
+        and all(math.isclose(at.get(name, value), value, rel_tol=SAME_DESIGN) for name, value in design.items())
+        for at in places
+    )
 
 
 def _by_doubt(belief: Belief, nodes: tuple[str, ...], values: dict[str, torch.Tensor]) -> list[str]:
