@@ -46,9 +46,10 @@ def _run_for(belief: Belief, trial: Trial, search: Search, rival: Design) -> Cho
     highest = indices.at(PLAUSIBLE).minimum(worst.points.norm(dim=-1) + MATTERS)
     doubt = ((highest - indices.at(-PLAUSIBLE)) / (2 * PLAUSIBLE) * worst.counts)[0]
     unseen = 0.0 if trial.standing.shortfall else max(search.corrections[-1].unseen)
-    if trial.is_at_breakdown and _runs_at(belief, checks.space.named(rival.shares)) >= MOST_AT_BREAKDOWN:
+    design = checks.space.named(rival.shares)
+    if trial.is_at_breakdown and _runs_at(belief, design) >= MOST_AT_BREAKDOWN:
         return None
-    shares = checks.space.design_of(checks.space.named(rival.shares))
+    shares = checks.space.design_of(design)
     for place in doubt.flatten().argsort(descending=True).tolist():
         row, column = divmod(place, doubt.shape[1])
         if not doubt[row, column] > max(unseen, LEAST_DOUBT):
@@ -57,7 +58,7 @@ def _run_for(belief: Belief, trial: Trial, search: Search, rival: Design) -> Cho
         # A run that may give no result shows only a sign, which teaches most at the edge itself.
         points = point[None] if check.formula else TOWARDS_EDGE[:, None] * point
         values = checks.inputs(shares.expand(len(points), -1), points)
-        values |= {name: torch.full_like(values[name], x) for name, x in checks.space.named(rival.shares).items()}
+        values |= {name: torch.full_like(values[name], x) for name, x in design.items()}
         nodes = _by_doubt(checks.belief, check.nodes, values)
         decisions = [cheapest_decision(belief, node, exact_first=True) for node in nodes]
         for decision in filter(None, decisions if check.formula else [belief.problem.decisions[check.name]]):

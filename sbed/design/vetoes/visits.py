@@ -62,8 +62,9 @@ def unvisited_case(review: Review) -> Choice | None:
         u = _likeliest_failures(review, settings[rows])
         u[:, columns] = settings[rows]
         # Where the constants only shift a variable, a result at the case's design point serves it as well.
-        options, own = view.placed_at(torch.where(moved, typical[rows], view.inputs_at(u)))
-        places = torch.stack([own, view.placed_at(view.inputs_at(u))[1]])
+        failing = view.inputs_at(u)
+        options, own = view.placed_at(torch.where(moved, typical[rows], failing))
+        places = torch.stack([own, view.placed_at(failing)[1]])
         apart = ((places[:, :, None] - results).abs() / spread * moved).amax(3).amin((0, 2))
         gaps = torch.cat([apart[: len(near)], outside[rows[len(near) :]]]) / NEAR_CASE
         is_constant = torch.tensor([name in varied for name in inputs])
